@@ -25,5 +25,5 @@ mod transform;
 pub use divisor::Divisor;
 pub use job::{Blocks, Job};
 pub use kernel::{Kernel, KernelError};
-pub use record::{CheckedBlock, RECORD_BYTES, Record, seal};
+pub use record::{CheckedBlock, CheckedRun, RECORD_BYTES, Record, Tags, seal};
 pub use stream::{Digest, Stream};

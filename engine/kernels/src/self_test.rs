@@ -3,7 +3,7 @@
 use blindhash_packet::{Block, Indexer, OrgKey, Query};
 
 use crate::lanes::portable::bytes;
-use crate::{Blocks, CheckedBlock, Job, Kernel, KernelError, Stream, seal};
+use crate::{Blocks, CheckedBlock, Job, Kernel, KernelError, Stream, Tags, seal};
 
 /// Enough to fill the lanes of every kernel, and to leave one job for the scalar path.
 const JOBS: u8 = 9;
@@ -33,7 +33,8 @@ impl Kernel {
                 && self.digests([&results[..]; JOBS as usize]).iter().all(|d| *d == bytes(expected))
         });
         let zeros_fail_the_crc = CheckedBlock::check(&[0; 66]).is_none();
-        (right && zeros_fail_the_crc).then_some(()).ok_or(KernelError::WrongAnswer(self.name()))
+        let passed = right && zeros_fail_the_crc && tags_hold();
+        passed.then_some(()).ok_or(KernelError::WrongAnswer(self.name()))
     }
 
     /// Answers nine fixed queries.
@@ -66,6 +67,15 @@ impl Kernel {
         self.make_private(&OrgKey::new([7; 64]), 0, &mut blocks);
         blocks.iter().flat_map(seal).collect()
     }
+}
+
+/// Whether a record of format 2 has its known tag, and passes in its own place alone.
+fn tags_hold() -> bool {
+    let tags = Tags::of_volume(&(0x3f9c_0b6e_5d1a_47e2_u128 << 64).to_be_bytes());
+    let (plain, tagged) = (seal(&block(1)), tags.seal(1, &block(1)));
+    [plain[64] ^ tagged[64], plain[65] ^ tagged[65]] == [0xfe, 0x22]
+        && tags.check(1, &tagged).is_some()
+        && tags.check(0, &tagged).is_none()
 }
 
 /// A block of the test's pool.

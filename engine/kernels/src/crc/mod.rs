@@ -1,18 +1,45 @@
-//! The CRC-16/IBM-3740 of one block.
+//! The CRC-16/IBM-3740 of a block: the block as a polynomial over GF(2), with its first 16 bits
+//! inverted, times x^16, modulo P.
 
+#[cfg(target_arch = "x86_64")]
+mod pclmul;
 #[cfg(target_arch = "x86_64")]
 mod vpclmul;
 
-use blindhash_packet::Block;
+use blindhash_packet::{BLOCK_BYTES, Block};
 use crc_fast::CrcAlgorithm;
 
-#[inline]
+/// A block, and then 16 bits.
+type Stored = [u8; BLOCK_BYTES + 2];
+
 pub(crate) fn crc(block: &Block) -> u16 {
     #[cfg(target_arch = "x86_64")]
-    if let Some(cpu) = vpclmul::Vpclmul::detect() {
+    if let Some(cpu) = pclmul::Pclmul::detect() {
         return cpu.crc(block);
     }
     portable(block)
+}
+
+/// Whether each record ends with its block's CRC XOR `tag(its index)`.
+#[inline]
+pub(crate) fn all_match(records: &[Stored], tag: impl Fn(usize) -> u16) -> bool {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(cpu) = vpclmul::Vpclmul::detect() {
+        return cpu.all_match(records, tag);
+    } else if let Some(cpu) = pclmul::Pclmul::detect() {
+        return cpu.all_match(records, tag);
+    }
+    compare(records, tag, portable)
+}
+
+/// With no branch on a result, the work on one record overlaps that on the next.
+#[inline(always)]
+fn compare(records: &[Stored], tag: impl Fn(usize) -> u16, crc: impl Fn(&Block) -> u16) -> bool {
+    let mut differences = 0;
+    for (index, [block @ .., high, low]) in records.iter().enumerate() {
+        differences |= crc(block) ^ tag(index) ^ u16::from_be_bytes([*high, *low]);
+    }
+    differences == 0
 }
 
 fn portable(block: &Block) -> u16 {
@@ -25,13 +52,22 @@ mod tests {
 
     /// A CRC is affine in the message, so the zero block and the single bits settle every block.
     #[test]
-    fn the_fast_path_agrees_with_the_crate() {
+    fn every_fast_path_agrees_with_the_crate() {
         let single_bits =
             (0..512).map(|bit| std::array::from_fn(|byte| u8::from(byte == bit / 8) << (bit % 8)));
         let mut rng = fastrand::Rng::with_seed(1);
         let random = (0..10_000).map(|_| std::array::from_fn(|_| rng.u8(..)));
         for block in single_bits.chain(random).chain([[0; 64], [0xff; 64]]) {
-            assert_eq!(crc(&block), portable(&block));
+            let right = portable(&block);
+            assert_eq!(crc(&block), right);
+            let record = [std::array::from_fn(|at| block.get(at).copied().unwrap_or(0))];
+            for tag in [right, right ^ 1, right ^ 0x8000] {
+                assert_eq!(all_match(&record, |_| tag), tag == right);
+                #[cfg(target_arch = "x86_64")]
+                if let Some(cpu) = pclmul::Pclmul::detect() {
+                    assert_eq!(cpu.all_match(&record, |_| tag), tag == right);
+                }
+            }
         }
     }
 }
