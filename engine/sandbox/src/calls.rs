@@ -131,6 +131,7 @@ fn filter() -> Result<BpfProgram, BackendError> {
         // Not PR_SET_DUMPABLE, which would bring back core dumps and debuggers.
         (libc::SYS_prctl, vec![is(0, libc::PR_SET_NAME as u64)?]),
         (libc::SYS_prlimit64, vec![is(0, 0)?]),
+        (libc::SYS_setpriority, vec![is(1, 0)?]),
         // send(2): MSG_FASTOPEN connects a TCP socket, with no call to `connect`.
         (libc::SYS_sendto, vec![lacks(3, libc::MSG_FASTOPEN)?]),
         (libc::SYS_sendmsg, vec![lacks(2, libc::MSG_FASTOPEN)?]),

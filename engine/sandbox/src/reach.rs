@@ -20,7 +20,8 @@ const VERSION: ABI = ABI::V5;
 const REPAIR: BitFlags<AccessFs> =
     make_bitflags!(AccessFs::{ReadFile | ReadDir | WriteFile | Truncate | MakeReg | RemoveFile});
 /// Read to see whether a volume fits in memory, and to say why io_uring is refused.
-const KERNEL_FILES: [&str; 2] = ["/proc/meminfo", "/proc/sys/kernel/io_uring_disabled"];
+const KERNEL_FILES: [&str; 4] =
+    ["/proc/meminfo", "/proc/self/cgroup", "/sys/fs/cgroup", "/proc/sys/kernel/io_uring_disabled"];
 
 /// The places that an engine needs.
 #[derive(Debug, Default)]

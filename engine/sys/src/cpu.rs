@@ -57,6 +57,12 @@ pub fn pin_to_core(core: usize) -> io::Result<()> {
     Ok(sched_setaffinity(None, &set)?)
 }
 
+/// Has the calling thread, and those that it starts, take little but idle time. On Linux a nice
+/// value belongs to one thread (setpriority(2), BUGS).
+pub fn yield_to_others() {
+    let _ = rustix::process::setpriority_process(None, 10);
+}
+
 /// Asks the CPU to start loading `bytes` into its cache.
 #[inline]
 pub fn prefetch(bytes: &[u8]) {

@@ -14,6 +14,7 @@ pub const MAX_ALIGNMENT: usize = 4096;
 
 /// statfs(2).
 const FUSE_SUPER_MAGIC: FsWord = 0x6573_5546;
+const BTRFS_SUPER_MAGIC: FsWord = 0x9123_683e;
 
 /// A file open for reading, with the alignment that its reads need.
 #[derive(Debug)]
@@ -66,6 +67,7 @@ impl DirectFile {
 
     /// Fills an aligned `buffer` from an aligned `offset`, and returns how much the file had.
     pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        touch(buffer);
         let mut filled = 0;
         while filled < buffer.len() {
             // After a short read, go on from the last whole sector.
@@ -81,6 +83,12 @@ impl DirectFile {
     }
 }
 
+/// Makes a buffer ready for a direct read. btrfs goes through the page cache if a buffer's pages
+/// have never been written to.
+pub fn touch(buffer: &mut [u8]) {
+    buffer.iter_mut().step_by(MAX_ALIGNMENT).for_each(|byte| *byte = 0);
+}
+
 /// Asks the kernel (statx(2), STATX_DIOALIGN, since Linux 6.1), and failing that tries reads.
 fn alignment(file: &File) -> io::Result<Option<usize>> {
     if let Ok(stat) = rustix::fs::statx(file, "", AtFlags::EMPTY_PATH, StatxFlags::DIOALIGN)
@@ -93,12 +101,23 @@ fn alignment(file: &File) -> io::Result<Option<usize>> {
 }
 
 fn probe_alignment(file: &File) -> io::Result<Option<usize>> {
+    let system = rustix::fs::fstatfs(file)?;
+    // btrfs takes any read, and serves one through the page cache unless it is aligned to the file
+    // system's own sectors.
+    if system.f_type == BTRFS_SUPER_MAGIC {
+        return Ok(Some(system.f_bsize as usize));
+    }
     let mut pages = Pages::new(2 * MAX_ALIGNMENT)?;
-    Ok([512, 1024, 2048, MAX_ALIGNMENT].into_iter().find(|&bytes| {
+    let mut takes = |bytes: usize| {
         // Any other error is a fault of that sector, not of the alignment.
         let read = file.read_at(&mut pages[bytes..2 * bytes], bytes as u64);
         !read.is_err_and(|error| error.raw_os_error() == Some(libc::EINVAL))
-    }))
+    };
+    // Others that take a single byte may do the same, but FUSE passes each read on as it is.
+    if system.f_type != FUSE_SUPER_MAGIC && takes(1) {
+        return Ok(Some(MAX_ALIGNMENT));
+    }
+    Ok([512, 1024, 2048, MAX_ALIGNMENT].into_iter().find(|&bytes| takes(bytes)))
 }
 
 #[cfg(test)]

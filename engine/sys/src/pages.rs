@@ -35,17 +35,6 @@ impl Pages {
     }
 }
 
-/// The bytes that could be had without swapping, free huge pages included (proc_meminfo(5)).
-pub fn available_memory() -> Option<u64> {
-    let text = std::fs::read_to_string("/proc/meminfo").ok()?;
-    let field = |name: &str| {
-        let line = text.lines().find_map(|line| line.strip_prefix(name))?;
-        line.split_whitespace().next()?.parse::<u64>().ok()
-    };
-    let huge_kib = field("HugePages_Free:").unwrap_or(0) * field("Hugepagesize:").unwrap_or(0);
-    Some((field("MemAvailable:")? + huge_kib) * 1024)
-}
-
 impl Deref for Pages {
     type Target = [u8];
 

@@ -14,27 +14,12 @@ use std::time::Duration;
 use std::{io, slice};
 
 use io_uring::{IoUring, opcode, squeue, types};
-use memmap2::{Advice, MmapMut, MmapRaw};
+use memmap2::MmapRaw;
 
-use crate::DirectFile;
-use crate::ring_setup::new_ring;
+use crate::{Buffers, DirectFile, RingOptions};
 
 /// The `user_data` of the one entry that is not a read.
 const WATCH: u64 = u64::MAX;
-
-/// The fixed sizes of a [`Ring`].
-pub struct RingOptions {
-    /// How many reads can be in flight. Each has a buffer, named by a *tag* below this number.
-    pub buffers: usize,
-    /// The size of each buffer: a multiple of every file's alignment.
-    pub buffer_bytes: usize,
-    /// Files numbered below this are registered. Others are read through their descriptors.
-    pub files: u32,
-    /// Whether some files are read with polled completions (IOPOLL), which takes a second ring.
-    pub poll: bool,
-    /// Whether a kernel thread takes the submissions (SQPOLL).
-    pub sqpoll: bool,
-}
 
 /// See the module's description. A ring stays on the thread that made it.
 pub struct Ring {
@@ -45,6 +30,7 @@ pub struct Ring {
     loans: Vec<Loan>,
     files: Vec<Option<Attached>>,
     registration_error: Option<io::Error>,
+    sqpoll_error: Option<io::Error>,
     /// Completions that have left the kernel's queues and have not been taken: tags and results.
     finished: VecDeque<(usize, i32)>,
     watching: bool,
@@ -56,6 +42,8 @@ struct Queue {
     ring: IoUring,
     fixed_buffers: bool,
     reads: usize,
+    /// Entries for which the kernel's queue has no room yet.
+    overflow: VecDeque<squeue::Entry>,
 }
 
 struct Attached {
@@ -75,37 +63,64 @@ enum Loan {
 impl Ring {
     /// Makes the ring, and registers its buffers if RLIMIT_MEMLOCK allows.
     pub fn new(options: &RingOptions) -> io::Result<Self> {
-        let bytes = options.buffers.checked_mul(options.buffer_bytes);
-        let memory = MmapRaw::from(MmapMut::map_anon(bytes.ok_or(io::ErrorKind::OutOfMemory)?)?);
-        let _ = memory.advise(Advice::DontDump);
-        // Every buffer and the watch can be queued at once, so neither queue can overflow.
-        let entries = u32::try_from(options.buffers + 1).map_err(io::Error::other)?;
-        let (mut queues, mut registration_error) = (Vec::new(), None);
+        let mut ring =
+            Self::sharing(options, Buffers::new(options.buffers, options.buffer_bytes)?, 1)?;
+        ring.register_buffers();
+        Ok(ring)
+    }
+
+    /// Makes one of as many rings as `sharers`, which all count against one RLIMIT_MEMLOCK. Its
+    /// buffers are not yet registered.
+    pub fn sharing(options: &RingOptions, buffers: Buffers, sharers: usize) -> io::Result<Self> {
+        let Buffers { memory, count, bytes_each } = buffers;
+        let (mut queues, mut sqpoll_error) = (Vec::new(), None);
         for polled in [false, true].into_iter().take(1 + usize::from(options.poll)) {
-            let ring = new_ring(entries.next_power_of_two(), polled, options.sqpoll && !polled)?;
-            let all = libc::iovec { iov_base: memory.as_mut_ptr().cast(), iov_len: memory.len() };
-            // SAFETY: the kernel writes to the mapping only for reads, and it stays mapped while
-            // any read is unfinished (see `Drop`).
-            let registered = unsafe { ring.submitter().register_buffers(&[all]) };
+            let ring = match options.sqpoll && !polled {
+                true => options.build(sharers, polled, true).or_else(|error| {
+                    sqpoll_error = Some(error);
+                    options.build(sharers, polled, false)
+                }),
+                false => options.build(sharers, polled, false),
+            }?;
             // Without a table, or without the limit, reads still work.
             let _ = ring.submitter().register_files(&vec![-1; options.files as usize]);
             // Reads that block (on a hung mount, say) must not take every kernel worker.
-            let _ = ring.submitter().register_iowq_max_workers(&mut [entries, 0]);
-            queues.push(Queue { ring, fixed_buffers: registered.is_ok(), reads: 0 });
-            registration_error = registration_error.or(registered.err());
+            let _ = ring.submitter().register_iowq_max_workers(&mut [count as u32 + 1, 0]);
+            let overflow = VecDeque::with_capacity(count + 1);
+            queues.push(Queue { ring, fixed_buffers: false, reads: 0, overflow });
         }
         Ok(Self {
             queues,
             memory: ManuallyDrop::new(memory),
-            buffer_bytes: options.buffer_bytes,
-            loans: (0..options.buffers).map(|_| Loan::None).collect(),
+            buffer_bytes: bytes_each,
+            loans: (0..count).map(|_| Loan::None).collect(),
             files: Vec::new(),
-            registration_error,
-            finished: VecDeque::with_capacity(options.buffers),
+            registration_error: None,
+            sqpoll_error,
+            finished: VecDeque::with_capacity(count),
             watching: false,
             readable: false,
             single_issuer: PhantomData,
         })
+    }
+
+    /// Registers the buffers, if RLIMIT_MEMLOCK allows.
+    pub fn register_buffers(&mut self) {
+        let all =
+            libc::iovec { iov_base: self.memory.as_mut_ptr().cast(), iov_len: self.memory.len() };
+        for queue in self.queues.iter_mut().filter(|queue| !queue.fixed_buffers) {
+            // SAFETY: the kernel writes to the mapping only for reads, and it stays mapped while
+            // any read is unfinished (see `Drop`).
+            match unsafe { queue.ring.submitter().register_buffers(&[all]) } {
+                Ok(()) => queue.fixed_buffers = true,
+                Err(error) => self.registration_error = Some(error),
+            }
+        }
+    }
+
+    /// Why there is no kernel thread for the submissions, although one was asked for.
+    pub fn sqpoll_error(&self) -> Option<&io::Error> {
+        self.sqpoll_error.as_ref()
     }
 
     /// Why the buffers are not registered, if they are not.
@@ -163,9 +178,7 @@ impl Ring {
         queue.reads += 1;
         // SAFETY: the entry covers only buffer `tag`, which is now on loan: `buffer`, `read` and
         // `Drop` leave it alone until the completion is taken.
-        let pushed =
-            unsafe { queue.ring.submission().push(&entry.flags(flags).user_data(tag as u64)) };
-        pushed.expect("the queue has an entry for every buffer");
+        unsafe { queue.push(entry.flags(flags).user_data(tag as u64)) };
     }
 
     /// Has [`Ring::wait`] return when `fd` is readable. Call it again once that has been reported.
@@ -173,9 +186,7 @@ impl Ring {
         if !std::mem::replace(&mut self.watching, true) {
             let poll = opcode::PollAdd::new(types::Fd(fd.as_raw_fd()), libc::POLLIN as u32);
             // SAFETY: a poll refers to no memory.
-            let pushed =
-                unsafe { self.queues[0].ring.submission().push(&poll.build().user_data(WATCH)) };
-            pushed.expect("the queue has an entry for the watch");
+            unsafe { self.queues[0].push(poll.build().user_data(WATCH)) };
         }
     }
 
@@ -187,6 +198,7 @@ impl Ring {
     /// Starts the queued reads, without waiting.
     pub fn submit(&mut self) -> io::Result<()> {
         for queue in &mut self.queues {
+            queue.make_room()?;
             if !queue.ring.submission().is_empty() {
                 benign(queue.ring.submit())?;
             }
@@ -196,6 +208,10 @@ impl Ring {
 
     /// Starts the queued reads, and waits for a completion, the watched descriptor or the timeout.
     pub fn wait(&mut self, mut timeout: Option<Duration>) -> io::Result<()> {
+        for queue in &mut self.queues {
+            queue.make_room()?;
+            timeout = if queue.overflow.is_empty() { timeout } else { Some(Duration::ZERO) };
+        }
         if let Some(polled) = self.queues.get_mut(1)
             && (polled.reads > 0 || !polled.ring.submission().is_empty())
         {
@@ -246,6 +262,41 @@ impl Ring {
                 }
             }
         }
+    }
+}
+
+impl Queue {
+    /// # Safety
+    ///
+    /// What the entry refers to must stay valid until its completion is taken.
+    unsafe fn push(&mut self, entry: squeue::Entry) {
+        // SAFETY: the caller's promise.
+        if !self.overflow.is_empty() || unsafe { self.ring.submission().push(&entry) }.is_err() {
+            self.overflow.push_back(entry);
+        }
+    }
+
+    /// Submits until the overflow is in the kernel's queue, or the kernel takes no more.
+    fn make_room(&mut self) -> io::Result<()> {
+        while !self.overflow.is_empty() {
+            benign(self.ring.submit())?;
+            if self.ring.params().is_setup_sqpoll() {
+                benign(self.ring.submitter().squeue_wait())?;
+            }
+            let (mut submissions, before) = (self.ring.submission(), self.overflow.len());
+            // SAFETY: the promise that was made to `push`.
+            while self
+                .overflow
+                .front()
+                .is_some_and(|next| unsafe { submissions.push(next) }.is_ok())
+            {
+                self.overflow.pop_front();
+            }
+            if self.overflow.len() == before {
+                break;
+            }
+        }
+        Ok(())
     }
 }
 

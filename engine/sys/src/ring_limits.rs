@@ -32,13 +32,13 @@ pub(crate) fn restrict(ring: &IoUring) -> io::Result<()> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::ring_setup::new_ring;
+    use crate::ring_setup::{Size, new_ring};
 
     #[test]
     #[ignore = "needs io_uring"]
     fn a_ring_registers_files_and_opens_no_socket() {
         for sqpoll in [false, true] {
-            let mut ring = new_ring(2, false, sqpoll).unwrap();
+            let mut ring = new_ring(Size::SMALLEST, false, sqpoll).unwrap();
             ring.submitter().register_files(&[-1]).unwrap();
             ring.submitter().register_files_update(0, &[-1]).unwrap();
             let socket = opcode::Socket::new(libc::AF_INET, libc::SOCK_STREAM, 0).build();

@@ -1,12 +1,38 @@
-//! Making a ring, and finding out what this kernel and these drives allow.
+//! Making a ring, as far as this kernel and its limits allow.
 
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use std::{fmt, io};
 
 use io_uring::IoUring;
+use rustix::process::{Resource, getrlimit};
+use rustix::thread::CapabilitySet;
 
-use crate::{DirectFile, Ring, RingOptions};
+const PAGE_BYTES: u64 = 4096;
+/// More submissions than this wait in the process for the next system call.
+const MAX_SUBMISSIONS: u32 = 256;
+/// A closed ring's memory is given back to RLIMIT_MEMLOCK a little later.
+const RELEASE_WAIT: Duration = Duration::from_millis(100);
+
+/// The fixed sizes of a [`Ring`](crate::Ring).
+pub struct RingOptions {
+    /// How many reads can be in flight. Each has a buffer, named by a *tag* below this number.
+    pub buffers: usize,
+    /// The size of each buffer: a multiple of every file's alignment.
+    pub buffer_bytes: usize,
+    /// Files numbered below this are registered. Others are read through their descriptors.
+    pub files: u32,
+    /// Whether some files are read with polled completions (IOPOLL), which takes a second ring.
+    pub poll: bool,
+    /// Whether a kernel thread takes the submissions (SQPOLL).
+    pub sqpoll: bool,
+}
+
+/// The entries in a ring's two queues.
+#[derive(Clone, Copy)]
+pub(crate) struct Size {
+    submissions: u32,
+    completions: u32,
+}
 
 /// io_uring cannot be used. The message names the likely cause and the cure.
 #[derive(Debug)]
@@ -18,35 +44,60 @@ pub struct RingUnavailable {
 
 /// Finds out whether this process may use io_uring.
 pub fn check_ring() -> Result<(), RingUnavailable> {
-    // A seccomp filter may allow io_uring_setup and still refuse io_uring_enter.
-    let result = new_ring(2, false, false).and_then(|ring| ring.submit());
-    result.map(drop).map_err(|error| {
-        let sysctl = std::fs::read_to_string("/proc/sys/kernel/io_uring_disabled");
-        RingUnavailable { error, sysctl: sysctl.ok().and_then(|text| text.trim().parse().ok()) }
-    })
+    Ok(new_ring(Size::SMALLEST, false, false).map(drop)?)
 }
 
-/// Makes one polled read of `file`. A device without poll queues fails it with EOPNOTSUPP.
-pub fn check_polled_reads(file: &Arc<DirectFile>) -> io::Result<()> {
-    let buffer_bytes = file.alignment();
-    let mut ring =
-        Ring::new(&RingOptions { buffers: 1, buffer_bytes, files: 1, poll: true, sqpoll: false })?;
-    ring.set_file(0, Some(file), true);
-    ring.read(0, 0, 0, 0..buffer_bytes);
-    let deadline = Instant::now() + Duration::from_secs(5);
-    while Instant::now() < deadline {
-        ring.wait(Some(Duration::ZERO))?;
-        if let Some((_, result)) = ring.next_completion() {
-            return result.map(drop);
-        }
+impl RingOptions {
+    /// What one such ring counts against RLIMIT_MEMLOCK, with its buffers registered.
+    pub fn locked_bytes(&self) -> u64 {
+        let buffers = (self.buffers * self.buffer_bytes) as u64;
+        (1 + u64::from(self.poll)) * (self.full_size().bytes() + buffers)
     }
-    Err(io::ErrorKind::TimedOut.into())
+
+    /// Makes the kernel's part of one of as many rings as `sharers`. Some kernels count it against
+    /// RLIMIT_MEMLOCK, so it is small unless that leaves room for all.
+    pub(crate) fn build(&self, sharers: usize, polled: bool, sqpoll: bool) -> io::Result<IoUring> {
+        let needed = sharers as u64 * (1 + u64::from(self.poll)) * self.full_size().bytes();
+        let size = if lockable_bytes() >= needed { self.full_size() } else { Size::SMALLEST };
+        new_ring(size, polled, sqpoll).or_else(|error| {
+            if error.kind() != io::ErrorKind::OutOfMemory {
+                return Err(error);
+            }
+            std::thread::sleep(RELEASE_WAIT);
+            new_ring(Size::SMALLEST, polled, sqpoll)
+        })
+    }
+
+    /// With room for the completion of every read, and of the watch.
+    fn full_size(&self) -> Size {
+        let completions = (self.buffers as u32 + 1).next_power_of_two();
+        Size { submissions: completions.min(MAX_SUBMISSIONS), completions }
+    }
+}
+
+impl Size {
+    /// A page for each queue. The kernel keeps the completions that do not fit
+    /// (io_uring_setup(2), IORING_FEAT_NODROP).
+    pub(crate) const SMALLEST: Self = Self { submissions: 64, completions: 128 };
+
+    fn bytes(self) -> u64 {
+        let (submissions, completions) = (u64::from(self.submissions), u64::from(self.completions));
+        let parts = [64 * submissions, 512 + 16 * completions + 4 * submissions];
+        parts.into_iter().map(|bytes| bytes.next_multiple_of(PAGE_BYTES)).sum()
+    }
+}
+
+/// getrlimit(2): the limit does not bind a process that has CAP_IPC_LOCK.
+fn lockable_bytes() -> u64 {
+    let exempt = rustix::thread::capabilities(None)
+        .is_ok_and(|sets| sets.effective.contains(CapabilitySet::IPC_LOCK));
+    getrlimit(Resource::Memlock).current.filter(|_| !exempt).unwrap_or(u64::MAX)
 }
 
 /// A ring for the calling thread alone.
-pub(crate) fn new_ring(entries: u32, polled: bool, sqpoll: bool) -> io::Result<IoUring> {
-    let mut builder = IoUring::builder();
-    builder.setup_r_disabled();
+pub(crate) fn new_ring(size: Size, polled: bool, sqpoll: bool) -> io::Result<IoUring> {
+    let (mut builder, entries) = (IoUring::builder(), size.submissions);
+    builder.setup_r_disabled().setup_cqsize(size.completions);
     if polled {
         builder.setup_iopoll();
     }
@@ -61,7 +112,15 @@ pub(crate) fn new_ring(entries: u32, polled: bool, sqpoll: bool) -> io::Result<I
         return Err(io::Error::from_raw_os_error(libc::ENOSYS));
     }
     crate::ring_limits::restrict(&ring)?;
-    Ok(ring)
+    // A seccomp filter may allow io_uring_setup and still refuse io_uring_enter.
+    ring.submit().map(|_| ring)
+}
+
+impl From<io::Error> for RingUnavailable {
+    fn from(error: io::Error) -> Self {
+        let sysctl = std::fs::read_to_string("/proc/sys/kernel/io_uring_disabled");
+        Self { error, sysctl: sysctl.ok().and_then(|text| text.trim().parse().ok()) }
+    }
 }
 
 impl fmt::Display for RingUnavailable {
@@ -81,9 +140,10 @@ impl fmt::Display for RingUnavailable {
                 (format!("kernel.io_uring_disabled is 0, so {SECCOMP}"), ALLOW)
             }
             (Some(libc::EPERM), None) => (SECCOMP.into(), ALLOW),
-            (Some(libc::ENOMEM), _) => {
-                ("RLIMIT_MEMLOCK is too small for a ring".into(), "raise it")
-            }
+            (Some(libc::ENOMEM), _) => (
+                "the rings of this user's processes exceed its limit on locked memory".into(),
+                "raise RLIMIT_MEMLOCK (ulimit -l)",
+            ),
             _ => (
                 "the kernel is older than 5.11 or lacks io_uring, or a sandbox hides it".into(),
                 "use a kernel that has it",

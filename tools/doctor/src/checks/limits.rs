@@ -1,6 +1,6 @@
 //! The engine's resource limits: its unit's where that is installed, or else this process's.
 
-use blindhash_sys::MAX_ALIGNMENT;
+use blindhash_sys::{MAX_ALIGNMENT, RingOptions};
 
 use super::mounts::pool_files;
 use crate::finding::Check;
@@ -21,7 +21,10 @@ pub(crate) fn check(host: &Host, deployment: &Deployment, cpus: usize) -> Vec<Fi
     // The engine's own sum, with room for a thousand connections.
     let files = copies + 32 + 8 * cpus + 32 * mounts + 1000;
     // Each read in flight has a registered buffer of two sectors.
-    let locked_bytes = (cpus * mounts * 2 * MAX_ALIGNMENT).saturating_mul(deployment.queue_depth);
+    let (buffers, poll) = (mounts * deployment.queue_depth.min(1 << 14), deployment.poll);
+    let ring =
+        RingOptions { buffers, buffer_bytes: 2 * MAX_ALIGNMENT, files: 0, poll, sqpoll: false };
+    let locked_bytes = cpus as u64 * ring.locked_bytes();
 
     // The engine raises its soft limit on files to the hard one, and leaves that on memory alone.
     let file_limit = limit(host, "LimitNOFILE", "Max open files", 1);
@@ -30,7 +33,7 @@ pub(crate) fn check(host: &Host, deployment: &Deployment, cpus: usize) -> Vec<Fi
     let open = compare(on_files, file_limit, files as u64, "files", |seen| {
         on_files.problem(seen, format!("set LimitNOFILE={files} or more, or `ulimit -Hn`"))
     });
-    let locked = compare(on_locks, lock_limit, locked_bytes as u64, "bytes", |seen| {
+    let locked = compare(on_locks, lock_limit, locked_bytes, "bytes", |seen| {
         on_locks
             .warning(seen, "set LimitMEMLOCK=infinity, or `ulimit -l`; reads are slower without")
     });

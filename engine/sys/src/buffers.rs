@@ -1,0 +1,22 @@
+//! The memory that a ring reads into.
+
+use std::io;
+
+use memmap2::{Advice, MmapOptions, MmapRaw};
+
+/// Buffers of one size, side by side and left out of core dumps.
+pub struct Buffers {
+    pub(crate) memory: MmapRaw,
+    pub(crate) count: usize,
+    pub(crate) bytes_each: usize,
+}
+
+impl Buffers {
+    /// Maps `count` buffers, and [touches](crate::touch) them.
+    pub fn new(count: usize, bytes_each: usize) -> io::Result<Self> {
+        let bytes = count.checked_mul(bytes_each).ok_or(io::ErrorKind::OutOfMemory)?;
+        let memory = MmapRaw::from(MmapOptions::new().len(bytes).populate().map_anon()?);
+        let _ = memory.advise(Advice::DontDump);
+        Ok(Self { memory, count, bytes_each })
+    }
+}
