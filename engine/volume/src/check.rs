@@ -1,16 +1,19 @@
-//! Verifying files against the spec, one in each SIMD lane.
+//! Comparing the copies on one mount with the spec.
 
-use std::io;
-use std::path::Path;
+use std::sync::Mutex;
 
-use blindhash_kernels::{Digest, Kernel, Stream};
-use blindhash_sys::{DirectFile, MAX_ALIGNMENT, Pages};
-use sha2::{Digest as _, Sha512};
+use blindhash_kernels::Kernel;
+use blindhash_sys::DirectFile;
 
-use crate::error::{At, Error, Result};
-use crate::{Manifest, Progress, VolumeDir, parity};
-
-const CHUNK_BYTES: usize = 1 << 20;
+use crate::digests::{self, Hashed};
+use crate::dir::VolumeDir;
+use crate::error::Result;
+use crate::flaw::{self, Flaw};
+use crate::header::Format;
+use crate::manifest::Manifest;
+use crate::progress::Progress;
+use crate::watch::Watch;
+use crate::{parity, workers};
 
 /// The verdict on one copy of a file.
 pub struct Checked {
@@ -22,21 +25,77 @@ pub struct Checked {
     pub parity: Option<Flaw>,
 }
 
-/// How a file falls short of the spec.
-#[derive(Debug, thiserror::Error)]
-#[allow(missing_docs, reason = "each message describes its variant")]
-pub enum Flaw {
-    #[error("it is missing")]
-    Missing,
-    #[error("it cannot be read: {0}")]
-    Unreadable(io::Error),
-    #[error("it has the wrong length")]
-    Length,
-    #[error("its SHA-512 does not match the spec")]
-    Digest,
+/// A full verification of some copies.
+pub struct Check<'a> {
+    /// What the files must be.
+    pub manifest: &'a Manifest,
+    /// Where they are.
+    pub dir: &'a VolumeDir,
+    /// Hashes them.
+    pub kernel: Kernel,
+    /// How many cores it may hash on.
+    pub cores: usize,
+    /// Counts the bytes read.
+    pub progress: &'a Progress,
 }
 
-/// Reads `files` and their parity in `dir`, past the page cache, and compares them with the spec.
+impl Check<'_> {
+    /// Reads `files` and their parity, past the page cache, and hands over each verdict.
+    pub fn run(&self, files: &[u32], verdict: impl Fn(Checked) -> Result<()> + Sync) -> Result<()> {
+        self.run_watched(files, &Watch::default(), verdict)
+    }
+
+    pub(crate) fn run_watched(
+        &self,
+        files: &[u32],
+        watch: &Watch,
+        verdict: impl Fn(Checked) -> Result<()> + Sync,
+    ) -> Result<()> {
+        // One chain runs faster alone than in a lane, so files share a core only where they must.
+        let width = if files.len() <= self.cores { 1 } else { self.kernel.lanes() };
+        let threads = self.cores.min(files.len().div_ceil(width));
+        let mut shares = vec![vec![Vec::new(); width]; threads];
+        for (turn, &file) in files.iter().enumerate() {
+            shares[turn / width % threads][turn % width].push(file);
+        }
+        workers::map(&shares, threads, |lanes| self.check(lanes, watch, &verdict)).map(drop)
+    }
+
+    fn check(
+        &self,
+        lanes: &[Vec<u32>],
+        watch: &Watch,
+        verdict: impl Fn(Checked) -> Result<()>,
+    ) -> Result<()> {
+        let Self { manifest, dir, .. } = self;
+        let length = manifest.header().file_length();
+        let parts = |&file: &u32| {
+            let parity = manifest.sums(file).parity.map(|_| (dir.parity(file), 0..=length));
+            [(dir.pool(file), length..=length)].into_iter().chain(parity)
+        };
+        let lanes: Vec<_> = lanes.iter().filter(|files| !files.is_empty()).collect();
+        let wanted = lanes.iter().map(|files| files.iter().flat_map(parts).collect()).collect();
+        // For each lane: the files still to come, and a pool file that waits for its parity.
+        let mut lanes: Vec<_> = lanes.iter().map(|files| (files.iter().peekable(), None)).collect();
+        digests::hash(wanted, self.kernel, watch, self.progress, |lane, hashed| {
+            let (files, waiting) = &mut lanes[lane];
+            let file = **files.peek().expect("each result is that of a wanted file");
+            let sums = manifest.sums(file);
+            let (pool, parity) = match (waiting.take(), sums.parity) {
+                (Some(pool), Some(digest)) => (pool, compare(hashed, digest).err()),
+                (_, None) => (compare(hashed, sums.pool), None),
+                (None, Some(_)) => {
+                    *waiting = Some(compare(hashed, sums.pool));
+                    return Ok(());
+                }
+            };
+            files.next();
+            verdict(Checked { file, pool, parity })
+        })
+    }
+}
+
+/// Checks `files` in `dir` on one core, and returns the verdicts in the same order.
 pub fn check_files(
     manifest: &Manifest,
     dir: &VolumeDir,
@@ -44,127 +103,29 @@ pub fn check_files(
     kernel: Kernel,
     progress: &Progress,
 ) -> Result<Vec<Checked>> {
-    let length = manifest.header().file_length();
-    let mut checked = Vec::new();
-    for batch in files.chunks(kernel.lanes()) {
-        let pools = batch
-            .iter()
-            .map(|&file| (open(&dir.pool(file), length..=length), manifest.sums(file).pool));
-        let pools = verify(pools.collect(), kernel, progress)?;
-        let listed = batch.iter().filter_map(|&file| Some((file, manifest.sums(file).parity?)));
-        let parities = listed.map(|(file, digest)| (open(&dir.parity(file), 0..=length), digest));
-        let mut parities = verify(parities.collect(), kernel, progress)?.into_iter();
-        for (&file, pool) in batch.iter().zip(pools) {
-            let parity = manifest.sums(file).parity.and_then(|_| parities.next()?.err());
-            checked.push(Checked { file, pool, parity });
-        }
-    }
-    Ok(checked)
-}
-
-/// Opens a pool file after a look that takes three reads: the length is right, the parity beside
-/// it names this volume and file, and the first shard matches that parity's checksum.
-///
-/// That catches the mistake that no CRC can, which is a whole file in the wrong place.
-pub fn spot_check(manifest: &Manifest, dir: &VolumeDir, file: u32) -> Option<DirectFile> {
-    let length = manifest.header().file_length();
-    let pool = open(&dir.pool(file), length..=length).ok()?;
-    parity::first_shard_matches(manifest.header(), file, &pool, &dir.parity(file)).then_some(pool)
-}
-
-/// Opens a file whose length must be within `lengths`.
-pub(crate) fn open(
-    path: &Path,
-    lengths: std::ops::RangeInclusive<u64>,
-) -> Result<DirectFile, Flaw> {
-    let file = DirectFile::open(path, MAX_ALIGNMENT).map_err(|error| match error.kind() {
-        io::ErrorKind::NotFound => Flaw::Missing,
-        _ => Flaw::Unreadable(error),
+    let verdicts = Mutex::new(Vec::new());
+    Check { manifest, dir, kernel, cores: 1, progress }.run(files, |checked| {
+        verdicts.lock().expect("a push does not panic").push(checked);
+        Ok(())
     })?;
-    let length = file.file().metadata().map_err(Flaw::Unreadable)?.len();
-    if lengths.contains(&length) { Ok(file) } else { Err(Flaw::Length) }
+    let mut verdicts = verdicts.into_inner().expect("a push does not panic");
+    verdicts.sort_by_cached_key(|checked| files.iter().position(|&file| file == checked.file));
+    Ok(verdicts)
 }
 
-/// Whether the file at `path` has this digest, and is no longer than `limit`.
-pub(crate) fn matches(
-    path: &Path,
-    digest: Digest,
-    limit: u64,
-    progress: &Progress,
-) -> Result<bool> {
-    let results = verify(vec![(open(path, 0..=limit), digest)], Kernel::best(), progress)?;
-    Ok(results.iter().all(Result::is_ok))
+/// Opens a pool file, if a quick look shows nothing that the checks of its blocks would miss.
+///
+/// In format 2 those cover each block's place, so the right length is enough. In format 1 a whole
+/// file in the wrong place would pass them all. So the parity beside it must also name this volume
+/// and file, and have the checksum of its first shard.
+pub fn spot_check(manifest: &Manifest, dir: &VolumeDir, file: u32) -> Option<DirectFile> {
+    let (header, length) = (manifest.header(), manifest.header().file_length());
+    let pool = flaw::open(&dir.pool(file), length..=length).ok()?;
+    let plausible = header.format != Format::One
+        || parity::first_shard_matches(header, file, &pool, &dir.parity(file));
+    plausible.then_some(pool)
 }
 
-/// The digest of a file that was just written.
-pub(crate) fn digest_of(path: &Path, progress: &Progress) -> Result<Digest> {
-    let file = DirectFile::open(path, MAX_ALIGNMENT).at("open", path)?;
-    let mut chunk = Pages::new(CHUNK_BYTES).map_err(Error::Memory)?;
-    let (mut hash, mut offset) = (Sha512::new(), 0);
-    loop {
-        let length = file.read_at(&mut chunk, offset).at("read", path)?;
-        hash.update(&chunk[..length]);
-        progress.advance(length as u64)?;
-        if length < CHUNK_BYTES {
-            return Ok(hash.finalize().into());
-        }
-        offset += length as u64;
-    }
-}
-
-struct Lane {
-    file: Result<DirectFile, Flaw>,
-    expected: Digest,
-    /// `None` once the verdict is in.
-    stream: Option<Stream>,
-}
-
-/// Hashes the files side by side, and keeps those that have their expected digest.
-fn verify(
-    files: Vec<(Result<DirectFile, Flaw>, Digest)>,
-    kernel: Kernel,
-    progress: &Progress,
-) -> Result<Vec<Result<DirectFile, Flaw>>> {
-    let mut memory = Pages::new(files.len() * CHUNK_BYTES).map_err(Error::Memory)?;
-    let start = |(file, expected): (Result<_, _>, _)| Lane {
-        stream: file.is_ok().then(Stream::default),
-        file,
-        expected,
-    };
-    let mut lanes: Vec<_> = files.into_iter().map(start).collect();
-    for offset in (0..).step_by(CHUNK_BYTES) {
-        let mut full = Vec::new();
-        for (lane, chunk) in lanes.iter_mut().zip(memory.chunks_mut(CHUNK_BYTES)) {
-            progress.advance(lane.read(chunk, offset) as u64)?;
-            full.extend(lane.stream.as_mut().map(|stream| (stream, &*chunk)));
-        }
-        if full.is_empty() {
-            break;
-        }
-        kernel.absorb(&mut full);
-    }
-    Ok(lanes.into_iter().map(|lane| lane.file).collect())
-}
-
-impl Lane {
-    /// Reads the next chunk. Anything but a full one ends the stream and gives the verdict.
-    fn read(&mut self, chunk: &mut [u8], offset: u64) -> usize {
-        let (Ok(file), Some(stream)) = (&self.file, self.stream.take()) else { return 0 };
-        match file.read_at(chunk, offset) {
-            Ok(CHUNK_BYTES) => {
-                self.stream = Some(stream);
-                CHUNK_BYTES
-            }
-            Ok(length) => {
-                if stream.finish(&chunk[..length]) != self.expected {
-                    self.file = Err(Flaw::Digest);
-                }
-                length
-            }
-            Err(error) => {
-                self.file = Err(Flaw::Unreadable(error));
-                0
-            }
-        }
-    }
+fn compare(hashed: Hashed, expected: [u8; 64]) -> Result<DirectFile, Flaw> {
+    hashed.and_then(|(file, digest)| (digest == expected).then_some(file).ok_or(Flaw::Digest))
 }

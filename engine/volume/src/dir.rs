@@ -1,12 +1,14 @@
 //! The directory of a volume on one mount, and the names in it.
 
-use std::fs::File;
+use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use blindhash_packet::Name;
 
 use crate::durable;
 use crate::error::{At, Error, Result};
+use crate::watch::Hangs;
 
 pub(crate) const HEADER: &str = "volume.json";
 pub(crate) const SPEC: &str = "spec";
@@ -14,10 +16,15 @@ pub(crate) const SIGNATURE: &str = "spec.sig";
 pub(crate) const NEXT_SPEC: &str = "spec.next";
 pub(crate) const NEXT_SIGNATURE: &str = "spec.next.sig";
 pub(crate) const PLACEMENT: &str = "placement.json";
+/// In `unfinished/`, the header of a copy. A new volume's is there as `volume.json`.
+pub(crate) const COPY_PLAN: &str = "copy.json";
+
+const LOCK_TRIES: usize = 20;
+const LOCK_PAUSE: Duration = Duration::from_millis(50);
 
 /// The path `<mount>/<name>`, which may not exist.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct VolumeDir(PathBuf);
+#[derive(Clone, Debug)]
+pub struct VolumeDir(PathBuf, Hangs);
 
 /// The right to change a volume's metadata on one mount, until it is dropped.
 #[derive(Debug)]
@@ -28,7 +35,7 @@ pub struct Lock {
 impl VolumeDir {
     /// The directory of volume `name` on `mount`.
     pub fn new(mount: &Path, name: &Name) -> Self {
-        Self(mount.join(name.as_str()))
+        Self(mount.join(name.as_str()), Hangs::default())
     }
 
     /// The directory itself.
@@ -51,13 +58,28 @@ impl VolumeDir {
         self.join(&format!("{file:08}.parity"))
     }
 
-    /// Locks the directory against other commands, or fails at once.
+    /// Locks the directory against other commands. An engine holds the lock for moments, so this
+    /// waits a little before it fails.
     pub fn lock(&self) -> Result<Lock> {
         let dir = File::open(&self.0).at("open", &self.0)?;
-        match durable::try_lock(&dir, &self.0)? {
-            true => Ok(Lock { _dir: dir }),
-            false => Err(Error::Busy { path: self.0.clone() }),
+        for _ in 0..LOCK_TRIES {
+            if durable::try_lock(&dir, &self.0)? {
+                return Ok(Lock { _dir: dir });
+            }
+            std::thread::sleep(LOCK_PAUSE);
         }
+        Err(Error::Busy { path: self.0.clone() })
+    }
+
+    /// Whether some command holds the lock.
+    pub fn is_locked(&self) -> bool {
+        let dir = File::open(&self.0);
+        dir.is_ok_and(|dir| matches!(dir.try_lock_shared(), Err(TryLockError::WouldBlock)))
+    }
+
+    /// The calls on it that were given up, which all its clones know of.
+    pub(crate) fn hangs(&self) -> &Hangs {
+        &self.1
     }
 
     pub(crate) fn join(&self, name: &str) -> PathBuf {
@@ -66,7 +88,7 @@ impl VolumeDir {
 
     /// Where new files are written before they are moved up into the volume.
     pub(crate) fn staging(&self) -> Self {
-        Self(self.join("unfinished"))
+        Self(self.join("unfinished"), self.1.clone())
     }
 
     /// The path of a staged file's digests. It exists only once the file is complete.
@@ -74,6 +96,14 @@ impl VolumeDir {
         self.staging().join(&format!("{file:08}.sums"))
     }
 }
+
+impl PartialEq for VolumeDir {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
+
+impl Eq for VolumeDir {}
 
 /// Splits a name such as `00000012.pool` into its number and extension.
 pub(crate) fn numbered(name: &str) -> Option<(u32, &str)> {

@@ -4,8 +4,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use blindhash_packet::{Name, PoolSize};
+use blindhash_sys::{MEMORY_ADVICE, limit_behind};
 
-use crate::{KeyError, SignatureError, SpecError};
+use crate::{Format, KeyError, SignatureError, SpecError};
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -13,12 +14,14 @@ pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Debug, thiserror::Error)]
 #[allow(missing_docs, reason = "each message describes its variant")]
 pub enum Error {
-    #[error("cannot {action} {path}: {cause}")]
+    #[error("cannot {action} {path}: {cause}{}", advice(cause))]
     Io { action: &'static str, path: PathBuf, cause: io::Error },
     #[error("cannot get random bytes from the operating system: {0}")]
     Random(getrandom::Error),
-    #[error("cannot get working memory: {0}")]
+    #[error("cannot get working memory: {0}\n  {MEMORY_ADVICE}")]
     Memory(io::Error),
+    #[error(transparent)]
+    Thread(io::Error),
     #[error("the work was stopped")]
     Stopped,
     #[error(transparent)]
@@ -56,10 +59,31 @@ pub enum Error {
     #[error("{path} already holds a volume, which is never overwritten\n  choose another name")]
     Exists { path: PathBuf },
     #[error(
-        "{path} holds an unfinished volume with other settings (files of {file_size})\n  \
-         repeat the command that began it, or remove that directory on every mount"
+        "{path} holds an unfinished volume with other settings (format {format}, files of \
+         {file_size})\n  repeat the command that began it, or remove that directory on every mount"
     )]
-    OtherPlan { path: PathBuf, file_size: PoolSize },
+    OtherPlan { path: PathBuf, format: Format, file_size: PoolSize },
+    #[error(
+        "{mount} is a bare directory: {reason}\n  \
+         mount the drive there; or, to put pool files on that file system, run: mkdir -p -m 700 {dir}"
+    )]
+    Bare { mount: PathBuf, dir: PathBuf, reason: String },
+    #[error(
+        "a copy in format {0} has other files than the original, and needs its own signature\n  \
+         give --sign-key, or --unsigned"
+    )]
+    CopyNeedsKey(Format),
+    #[error(
+        "{path} holds this volume in format {format}, and is never rewritten\n  \
+         leave out --format to extend it, or convert onto other mounts"
+    )]
+    OtherFormat { path: PathBuf, format: Format },
+    #[error("{path} has {size}, which is more than the original\n  copy the other way")]
+    CopyAhead { path: PathBuf, size: PoolSize },
+    #[error(
+        "the earlier copy is spread over {expected} mounts, and {given} are given\n  give them all"
+    )]
+    TooFewMounts { expected: usize, given: usize },
     #[error(
         "{path} exists, but the signed spec does not list it, so the spec may be out of date\n  \
          give every mount; if the file really is a stray, move it away"
@@ -90,6 +114,20 @@ pub enum Error {
     NoSoundCopy(u32),
     #[error("cannot repair {path}: {reason}")]
     Unrepairable { path: PathBuf, reason: String },
+}
+
+impl Error {
+    /// Whether the cause is a limit of the host, which says nothing about any file.
+    pub fn is_host_limit(&self) -> bool {
+        match self {
+            Self::Io { cause, .. } => limit_behind(cause).is_some(),
+            _ => matches!(self, Self::Memory(_) | Self::Thread(_)),
+        }
+    }
+}
+
+fn advice(cause: &io::Error) -> String {
+    limit_behind(cause).map(|advice| format!("\n  {advice}")).unwrap_or_default()
 }
 
 /// Says which file an I/O error is about.

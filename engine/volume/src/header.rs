@@ -1,6 +1,10 @@
 //! `volume.json`: what a volume is. It never changes.
 
-use blindhash_kernels::RECORD_BYTES;
+use std::fmt;
+use std::ops::Range;
+use std::str::FromStr;
+
+use blindhash_kernels::{RECORD_BYTES, Tags};
 use blindhash_packet::{Name, OrgKey, PoolSize};
 use hmac::{Hmac, KeyInit, Mac};
 use serde::{Deserialize, Serialize};
@@ -8,12 +12,13 @@ use sha2::Sha512;
 
 use crate::error::{Error, Result};
 
-const FORMAT: u64 = 1;
 const MAX_FILE_MB: u32 = 2000;
 
 /// The contents of `volume.json`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Header {
+    /// How its blocks are checked.
+    pub format: Format,
     /// The volume's name, which is also its directory's.
     pub name: Name,
     /// Tells the volume from every other.
@@ -22,6 +27,16 @@ pub struct Header {
     pub kind: Kind,
     /// The random data in each file.
     pub file_size: PoolSize,
+}
+
+/// A format of the pool files. The blocks, and so the answers, are the same in each.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Format {
+    /// A block is followed by its CRC.
+    One = 1,
+    /// The check also covers the block's place.
+    #[default]
+    Two = 2,
 }
 
 /// What a volume's blocks are.
@@ -53,6 +68,20 @@ impl Header {
         self.file_size.blocks() * RECORD_BYTES as u64
     }
 
+    /// The numbers of the blocks in a file.
+    pub fn blocks_of(&self, file: u32) -> Range<u64> {
+        let count = self.file_size.blocks();
+        u64::from(file) * count..(u64::from(file) + 1) * count
+    }
+
+    /// What each block's CRC is combined with.
+    pub fn tags(&self) -> Tags {
+        match self.format {
+            Format::One => Tags::NONE,
+            Format::Two => Tags::of_volume(&self.id),
+        }
+    }
+
     /// The id as 32 hex digits.
     pub fn id_hex(&self) -> String {
         base16ct::lower::encode_string(&self.id)
@@ -68,13 +97,18 @@ impl Header {
         }
     }
 
-    pub(crate) fn raw(name: &Name, file_size: PoolSize) -> Result<Self> {
+    /// Whether the two differ in nothing but, perhaps, their format.
+    pub(crate) fn has_the_blocks_of(&self, other: &Self) -> bool {
+        *self == Self { format: self.format, ..other.clone() }
+    }
+
+    pub(crate) fn raw(name: &Name, file_size: PoolSize, format: Format) -> Result<Self> {
         let mut id = [0; 16];
         getrandom::fill(&mut id).map_err(Error::Random)?;
         if file_size.mb() > MAX_FILE_MB {
             return Err(Error::TooLarge);
         }
-        Ok(Self { name: name.clone(), id, kind: Kind::Raw, file_size })
+        Ok(Self { format, name: name.clone(), id, kind: Kind::Raw, file_size })
     }
 
     /// The header of this volume's export. It is the same each time, so an export can be resumed
@@ -84,7 +118,7 @@ impl Header {
         let id = std::array::from_fn(|i| derived[i]);
         let kind =
             Kind::Private { key_check: key_check(org_key, &id).finalize().into_bytes().into() };
-        Self { name: name.clone(), id, kind, file_size: self.file_size }
+        Self { name: name.clone(), id, kind, ..*self }
     }
 
     /// How many files make up `size`.
@@ -101,9 +135,10 @@ impl Header {
     pub(crate) fn parse(bytes: &[u8]) -> Result<Self, String> {
         let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
         let value: serde_json::Value = serde_json::from_slice(bytes).map_err(|e| e.to_string())?;
-        if let Some(format) = value["format"].as_u64().filter(|&format| format != FORMAT) {
-            return Err(format!("it has format {format}, and this release reads format {FORMAT}"));
-        }
+        // A later format may have other keys, so this one is looked at first.
+        let unknown = |number| format!("it has format {number}, and this release reads 1 and 2");
+        let number = value["format"].as_u64().ok_or("format is not a number")?;
+        let format = number.to_string().parse().map_err(|_| unknown(number))?;
         let json = Json::deserialize(value).map_err(|error| error.to_string())?;
         let kind = match (json.kind.as_str(), json.key_check.as_deref().and_then(from_hex)) {
             ("raw", _) => Kind::Raw,
@@ -114,6 +149,7 @@ impl Header {
         let file_size =
             PoolSize::from_bytes(json.file_bytes).ok().filter(|s| s.mb() <= MAX_FILE_MB);
         Ok(Self {
+            format,
             name: json.name,
             id: from_hex(&json.id).ok_or("id is not 32 hex digits")?,
             kind,
@@ -129,7 +165,7 @@ impl Header {
             }
         };
         let json = Json {
-            format: FORMAT,
+            format: self.format as u64,
             name: self.name.clone(),
             id: self.id_hex(),
             kind: kind.to_owned(),
@@ -137,6 +173,24 @@ impl Header {
             key_check,
         };
         (serde_json::to_string(&json).expect("strings and numbers serialize") + "\n").into_bytes()
+    }
+}
+
+impl FromStr for Format {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text {
+            "1" => Ok(Self::One),
+            "2" => Ok(Self::Two),
+            _ => Err("the format is 1 or 2"),
+        }
+    }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (*self as u8).fmt(f)
     }
 }
 
@@ -172,7 +226,7 @@ mod tests {
     #[test]
     fn a_bad_field_is_named() {
         for (from, to, words) in [
-            ("\"format\":1", "\"format\":2", "format 2"),
+            ("\"format\":1", "\"format\":3", "format 3"),
             ("0e0f", "0e", "id is"),
             ("raw", "cooked", "kind"),
             ("raw", "private", "key_check"),

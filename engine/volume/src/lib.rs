@@ -3,11 +3,15 @@
 //! [`Volume::open`] is the only way to a [`Manifest`], and it checks the signature. Everything that
 //! judges or repairs a file takes a manifest.
 
+mod bare;
 mod build;
 mod check;
+mod digests;
 mod dir;
 mod durable;
 mod error;
+mod feed;
+mod flaw;
 mod header;
 mod manifest;
 mod mount;
@@ -18,15 +22,19 @@ mod repair;
 mod report;
 mod signing;
 mod spec;
+mod stored;
+mod transfer;
 mod volume;
+mod watch;
 mod workers;
 
-pub use build::{Build, Built};
-pub use check::{Checked, Flaw, check_files, spot_check};
+pub use build::{Build, Built, Signing};
+pub use check::{Check, Checked, check_files, spot_check};
 pub use dir::{Lock, VolumeDir};
 pub use durable::{create_new, replace};
 pub use error::Error;
-pub use header::{Header, Kind};
+pub use flaw::Flaw;
+pub use header::{Format, Header, Kind};
 pub use manifest::Manifest;
 pub use mount::{Mount, MountState};
 pub use placement::{Placement, missing_copies};

@@ -1,5 +1,7 @@
 //! A spec that passed its signature, with the header that it lists.
 
+use std::time::{Duration, UNIX_EPOCH};
+
 use blindhash_kernels::{Digest, Stream};
 use blindhash_packet::PoolSize;
 
@@ -25,6 +27,7 @@ pub(crate) struct SignedSpec {
     pub(crate) signature: Vec<u8>,
     signer: String,
     key_expired: bool,
+    expires: Option<u64>,
 }
 
 impl Manifest {
@@ -60,6 +63,13 @@ impl Manifest {
         &self.signed.signer
     }
 
+    /// When the volume stops opening because its signature expires, in seconds since 1970.
+    ///
+    /// Of several good signatures, the one that lasts longest counts.
+    pub fn expires(&self) -> Option<u64> {
+        self.signed.expires
+    }
+
     /// Whether this is `older`, or `older` after growth.
     pub fn extends(&self, older: &Self) -> bool {
         self.signed.spec.extends(&older.signed.spec)
@@ -70,9 +80,17 @@ impl Manifest {
         let bare = self.signed.spec.files.iter().filter(|sums| sums.parity.is_none()).count();
         let no_parity = format!("{bare} files have no parity: only a replica can repair them");
         let expired = format!("the signing key {} has expired since it signed", self.signer());
+        let expiring = self.expires().map(|seconds| {
+            format!(
+                "the spec's signature expires at {}, and from then on the volume will not open: \
+                 sign the spec again on every mount, with gpg --default-sig-expire 0",
+                humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_secs(seconds))
+            )
+        });
         [(bare > 0, no_parity), (self.signed.key_expired, expired)]
             .into_iter()
             .filter_map(|(applies, warning)| applies.then_some(warning))
+            .chain(expiring)
             .collect()
     }
 
@@ -133,6 +151,7 @@ impl SignedSpec {
                 signature: signature.to_vec(),
                 signer: accepted.signer,
                 key_expired: accepted.key_expired,
+                expires: accepted.expires,
             }),
         })
     }

@@ -47,9 +47,13 @@ pub(crate) struct Listing {
 }
 
 impl Mount {
-    /// Looks at a mount again. It fails if the mount now holds a different volume.
+    /// Looks at a mount again. It fails if the mount now holds a different volume, or if a limit of
+    /// the host is in the way.
     pub fn survey(dir: &VolumeDir, manifest: &Manifest, trust: &Trust) -> Result<Self> {
-        Self::judge(dir, Listing::read(dir).as_ref(), manifest, trust)
+        match Listing::read(dir) {
+            Err(error) if error.is_host_limit() => Err(error),
+            listing => Self::judge(dir, listing.as_ref(), manifest, trust),
+        }
     }
 
     /// Whether files can be read from it and written to it as they are.
@@ -145,6 +149,11 @@ impl Listing {
     /// One of the specs, if it parses. Its signature is not checked.
     pub(crate) fn spec(&self, name: &str) -> Option<Spec> {
         Spec::parse(self.text(name)?).ok()
+    }
+
+    /// Whether their specs and signatures are the same, byte for byte.
+    pub(crate) fn has_the_specs_of(&self, other: &Self) -> bool {
+        self.texts == other.texts
     }
 
     pub(crate) fn is_empty(&self) -> bool {

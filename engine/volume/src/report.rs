@@ -1,15 +1,18 @@
 //! The state of every mount and file: `volume status`, `volume verify` and `volume repair`.
 
 use std::path::{Path, PathBuf};
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use blindhash_kernels::Kernel;
 use serde::Serialize;
 
-use crate::check::{self, Flaw};
-use crate::error::{Error, Result};
+use crate::check::{Check, Checked};
+use crate::error::{At, Error, Result};
+use crate::flaw::{self, Flaw};
+use crate::watch::{LONG_PATIENCE, no_answer};
 use crate::{
-    Kind, Lock, MountState, Outcome, Progress, Repair, Volume, check_files, missing_copies, workers,
+    Format, Kind, Lock, MountState, Outcome, Progress, Repair, Volume, missing_copies, workers,
 };
 
 /// How long a repair waits for another process that is writing the same file.
@@ -30,6 +33,8 @@ pub struct Report {
     pub warnings: Vec<String>,
     pub mounts: Vec<MountReport>,
     pub files: Vec<FileReport>,
+    #[serde(skip)]
+    pub format: Format,
 }
 
 /// One mount.
@@ -93,8 +98,8 @@ impl Volume {
         let mut copies = Vec::new();
         for (index, mount) in self.mounts.iter().enumerate() {
             for &file in &mount.files {
-                let pool = check::open(&mount.dir.pool(file), length..=length).err();
-                let parity = check::open(&mount.dir.parity(file), 1..=length).err();
+                let pool = flaw::open(&mount.dir.pool(file), length..=length).err();
+                let parity = flaw::open(&mount.dir.parity(file), 1..=length).err();
                 copies
                     .push((file, self.copy_report(file, index, CopyState::Present, pool, parity)));
             }
@@ -104,7 +109,7 @@ impl Volume {
 
     /// Reads every file and compares it with the spec.
     pub fn verify(&self, kernel: Kernel, progress: &Progress) -> Result<Report> {
-        Ok(self.report(self.check_all(kernel, progress, |_| true)?))
+        Ok(self.report(self.check_all(kernel, progress)?))
     }
 
     /// Verifies, repairs what it can, and gives every file its number of copies.
@@ -115,28 +120,41 @@ impl Volume {
         kernel: Kernel,
         progress: &Progress,
     ) -> Result<Report> {
-        // A repair reads the file too, so a first pass pays only where it fills the lanes.
-        let worth_a_pass = |mount: usize| self.mounts[mount].files.len() > 1;
-        let mut copies = self.check_all(kernel, progress, worth_a_pass)?;
         let members: Vec<_> =
             (0..self.mounts.len()).filter(|&m| self.mounts[m].is_member()).collect();
         let holders = self.holders();
-        let unchecked = members.iter().filter(|&&mount| !worth_a_pass(mount));
-        let unchecked =
-            unchecked.flat_map(|&m| self.mounts[m].files.iter().map(move |&file| (file, m)));
+        // A repair reads the file too, so for a lone one a first pass would only cost time.
+        let (mut copies, unchecked) = match &holders[..] {
+            [only] if only.len() == 1 => (Vec::new(), Some((0, only[0]))),
+            _ => (self.check_all(kernel, progress)?, None),
+        };
         let wanted = missing_copies(&holders, &members, self.placement.copies);
         let wanted = wanted.into_iter().filter(|&(file, _)| !holders[file as usize].is_empty());
         let mut work: Vec<_> = copies
             .extract_if(.., |(_, copy)| copy.problem.is_some())
             .map(|(file, copy)| (file, copy.index))
             .collect();
-        work.extend(unchecked.chain(wanted));
+        work.extend(unchecked.into_iter().chain(wanted));
         work.iter().for_each(|&(file, _)| progress.expect(3 * self.manifest.stored_bytes(file)));
         let repair = |&(file, mount): &_| {
             Ok((file, self.repair_copy(file, mount, salvage, kernel, progress)?))
         };
-        copies.extend(workers::map(&work, repair)?);
+        copies.extend(workers::map(&work, workers::writers(), repair)?);
         Ok(self.report(copies))
+    }
+
+    /// Reads every file, and returns the `(file, mount)` of each copy that falls short.
+    pub(crate) fn flawed_copies(
+        &self,
+        kernel: Kernel,
+        progress: &Progress,
+    ) -> Result<Vec<(u32, usize)>> {
+        let copies = self.check_all(kernel, progress)?;
+        for dir in self.mounts.iter().map(|mount| &mount.dir) {
+            dir.hangs().since().map_or(Ok(()), |_| Err(no_answer()).at("read", dir.path()))?;
+        }
+        let flawed = copies.into_iter().filter(|(_, copy)| copy.problem.is_some());
+        Ok(flawed.map(|(file, copy)| (file, copy.index)).collect())
     }
 
     fn repair_copy(
@@ -148,16 +166,19 @@ impl Volume {
         progress: &Progress,
     ) -> Result<CopyReport> {
         let (manifest, target) = (&*self.manifest, &self.mounts[index].dir);
+        if target.hangs().since().is_some() {
+            let [pool, parity] = [(); 2].map(|()| Some(Flaw::Unreadable(no_answer())));
+            return Ok(self.copy_report(file, index, CopyState::Present, pool, parity));
+        }
         let others =
-            self.mounts.iter().filter(|mount| mount.files.contains(&file) && mount.dir != *target);
-        let others = &others.map(|mount| mount.dir.clone()).collect::<Vec<_>>();
+            &self.dirs_with(file).filter(|dir| *dir != target).cloned().collect::<Vec<_>>();
         let repair =
             Repair { manifest, file, target, others, spare: None, salvage, kernel, progress };
         let mut report = self.copy_report(file, index, CopyState::Present, None, None);
         let mut state = |result, path: PathBuf| match result {
             Ok(Outcome::Unharmed) => Ok(CopyState::Ok),
             Ok(Outcome::Restored) => Ok(CopyState::Repaired),
-            Err(Error::Stopped) => Err(Error::Stopped),
+            Err(error) if matches!(error, Error::Stopped) || error.is_host_limit() => Err(error),
             Err(error) => {
                 report.problem.get_or_insert(error.to_string());
                 Ok(if path.exists() { CopyState::Damaged } else { CopyState::Missing })
@@ -169,34 +190,26 @@ impl Volume {
         Ok(CopyReport { pool, parity, ..report })
     }
 
-    fn check_all(
-        &self,
-        kernel: Kernel,
-        progress: &Progress,
-        on: impl Fn(usize) -> bool,
-    ) -> Result<Vec<(u32, CopyReport)>> {
-        let mut batches = Vec::new();
-        for (index, mount) in self.mounts.iter().enumerate().filter(|&(index, _)| on(index)) {
-            let files: Vec<_> = mount.files.iter().copied().collect();
-            files.iter().for_each(|&file| progress.expect(self.manifest.stored_bytes(file)));
-            batches.extend(
-                files
-                    .chunks(kernel.lanes())
-                    .enumerate()
-                    .map(|(turn, batch)| (turn, index, batch.to_vec())),
-            );
+    /// Every mount is read at once, each with its share of the cores.
+    fn check_all(&self, kernel: Kernel, progress: &Progress) -> Result<Vec<(u32, CopyReport)>> {
+        let mounts = self.mounts.iter().enumerate().filter(|(_, mount)| !mount.files.is_empty());
+        let (mounts, manifest) = (mounts.collect::<Vec<_>>(), &*self.manifest);
+        for &file in mounts.iter().flat_map(|(_, mount)| &mount.files) {
+            progress.expect(manifest.stored_bytes(file));
         }
-        // The workers take the mounts in turn, so that every drive is busy.
-        batches.sort();
-        let reports = workers::map(&batches, |(_, index, files)| {
-            let checked =
-                check_files(&self.manifest, &self.mounts[*index].dir, files, kernel, progress)?;
-            let report = |c: check::Checked| {
-                (c.file, self.copy_report(c.file, *index, CopyState::Ok, c.pool.err(), c.parity))
-            };
-            Ok(checked.into_iter().map(report).collect::<Vec<_>>())
+        let (sender, reports) = mpsc::channel();
+        workers::map(&mounts, mounts.len(), |&(index, mount)| {
+            let (dir, cores) = (&mount.dir, workers::cores().div_ceil(mounts.len()));
+            let files: Vec<_> = mount.files.iter().copied().collect();
+            let check = Check { manifest, dir, kernel, cores, progress };
+            check.run_watched(&files, &dir.hangs().watch(LONG_PATIENCE), |checked| {
+                let Checked { file, pool, parity } = checked;
+                let report = self.copy_report(file, index, CopyState::Ok, pool.err(), parity);
+                let _ = sender.send((file, report));
+                Ok(())
+            })
         })?;
-        Ok(reports.into_iter().flatten().collect())
+        Ok(reports.try_iter().collect())
     }
 
     fn copy_report(
@@ -276,6 +289,7 @@ impl Volume {
             warnings: self.warnings(),
             mounts,
             files,
+            format: header.format,
         }
     }
 }

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use blindhash_packet::Name;
 
+use crate::bare::refuse_bare;
 use crate::dir::{NEXT_SIGNATURE, NEXT_SPEC};
 use crate::error::{At, Error, Result};
 use crate::manifest::SignedSpec;
@@ -41,7 +42,13 @@ impl Volume {
         let readable = || listings.iter().flatten();
 
         let (mut best, mut refusal) = (None::<(SignedSpec, &Listing)>, None);
+        let mut judged: Vec<&Listing> = Vec::new();
         for listing in readable() {
+            // A large spec is slow to check, and most mounts have the same one.
+            if judged.iter().any(|other| other.has_the_specs_of(listing)) {
+                continue;
+            }
+            judged.push(listing);
             match SignedSpec::newest(listing, trust) {
                 Some(Ok(signed)) => {
                     let grown = |(best, _): &(SignedSpec, _)| {
@@ -86,13 +93,18 @@ impl Volume {
     }
 
     /// Opens the volume to change it: locks every readable mount, and brings each up to date,
-    /// empty ones included.
+    /// empty ones included. A bare directory that stands where a drive should is refused.
     pub fn open_locked(
         name: &Name,
         mounts: &[PathBuf],
         trust: &Trust,
     ) -> Result<(Self, Vec<Lock>)> {
         let seen = Self::open(name, mounts, trust)?;
+        let members = seen.mounts.iter().filter(|mount| mount.is_member());
+        let members: Vec<_> = members.map(|mount| &mount.dir).collect();
+        for mount in seen.mounts.iter().filter(|mount| mount.state == MountState::Empty) {
+            refuse_bare(&mount.dir, &members)?;
+        }
         let mut locks = Vec::new();
         for mount in &seen.mounts {
             let available = !matches!(mount.state, MountState::Unavailable(_));
@@ -119,6 +131,26 @@ impl Volume {
         holders
     }
 
+    /// The mounts that could be listed.
+    pub(crate) fn available(&self) -> impl Iterator<Item = &Mount> {
+        self.mounts.iter().filter(|mount| !matches!(mount.state, MountState::Unavailable(_)))
+    }
+
+    /// Fails unless every mount could be listed.
+    pub(crate) fn require_every_mount(&self) -> Result<()> {
+        self.mounts.iter().try_for_each(|mount| match &mount.state {
+            MountState::Unavailable(why) => {
+                Err(Error::MountUnfit { path: mount.dir.path().into(), reason: why.clone() })
+            }
+            _ => Ok(()),
+        })
+    }
+
+    /// The directories that hold a file.
+    pub(crate) fn dirs_with(&self, file: u32) -> impl Iterator<Item = &VolumeDir> {
+        self.mounts.iter().filter(move |mount| mount.files.contains(&file)).map(|mount| &mount.dir)
+    }
+
     /// What an operator should know about a volume that is still fit to serve.
     pub fn warnings(&self) -> Vec<String> {
         let pending = self.pending.iter().map(|why| format!("a growth is not in force: {why}"));
@@ -138,14 +170,15 @@ pub(crate) fn dirs(name: &Name, mounts: &[PathBuf]) -> Result<Vec<VolumeDir>> {
 pub(crate) fn list(dirs: &[VolumeDir]) -> Result<Vec<Result<Listing>>> {
     let start = |dir: &VolumeDir| {
         let ((sender, receiver), dir) = (mpsc::channel(), dir.clone());
-        std::thread::spawn(move || {
+        let list = move || {
             let metadata =
                 std::fs::metadata(dir.path()).or_else(|_| std::fs::metadata(dir.mount()));
             let _ = sender.send((metadata.ok().map(|m| (m.dev(), m.ino())), Listing::read(&dir)));
-        });
-        receiver
+        };
+        blindhash_sys::spawn(std::thread::Builder::new(), list).map_err(Error::Thread)?;
+        Ok(receiver)
     };
-    let receivers: Vec<_> = dirs.iter().map(start).collect();
+    let receivers = dirs.iter().map(start).collect::<Result<Vec<_>>>()?;
     let deadline = Instant::now() + LISTING_TIMEOUT;
     let (mut identities, mut listings) = (Vec::new(), Vec::new());
     for (dir, receiver) in dirs.iter().zip(receivers) {
@@ -158,7 +191,10 @@ pub(crate) fn list(dirs: &[VolumeDir]) -> Result<Vec<Result<Listing>>> {
             return Err(Error::SameMount(dirs[twin].mount().to_owned(), dir.mount().to_owned()));
         }
         identities.push(identity);
-        listings.push(listing);
+        listings.push(match listing {
+            Err(error) if error.is_host_limit() => return Err(error),
+            listing => listing,
+        });
     }
     Ok(listings)
 }

@@ -5,15 +5,26 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crate::error::Result;
 
-/// Each worker may hold 256 MB, so their number is capped even on a large host.
-const MAX_WORKERS: usize = 16;
+/// A worker that makes parity or repairs may hold 256 MB, so even a large host gets only this many.
+const MAX_WRITERS: usize = 16;
 
-/// Maps `items` on a thread a core, keeping their order. No item is begun after an error.
+/// The cores that this process may use.
+pub(crate) fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// How many files to write at once.
+pub(crate) fn writers() -> usize {
+    cores().min(MAX_WRITERS)
+}
+
+/// Maps `items` on this thread and as many more as make `threads`, if the host allows them. Their
+/// order is kept, and no item is begun after an error.
 pub(crate) fn map<T: Sync, U: Send>(
     items: &[T],
+    threads: usize,
     work: impl Fn(&T) -> Result<U> + Sync,
 ) -> Result<Vec<U>> {
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let next = AtomicUsize::new(0);
     let worker = || {
         let mut done = Vec::new();
@@ -27,13 +38,14 @@ pub(crate) fn map<T: Sync, U: Send>(
             done.push((index, result));
         }
     };
-    let mut results: Vec<_> = std::thread::scope(|scope| {
-        let count = cores.min(MAX_WORKERS).min(items.len());
-        let threads: Vec<_> = (0..count).map(|_| scope.spawn(worker)).collect();
-        let joined = threads.into_iter().map(|thread| thread.join());
-        joined
-            .flat_map(|done| done.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-            .collect()
+    let mut results = std::thread::scope(|scope| {
+        let start = |_| std::thread::Builder::new().spawn_scoped(scope, worker).ok();
+        let others: Vec<_> = (1..threads.min(items.len())).map_while(start).collect();
+        let mut results = worker();
+        for other in others {
+            results.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        }
+        results
     });
     results.sort_by_key(|(index, _)| *index);
     results.into_iter().map(|(_, result)| result).collect()

@@ -1,8 +1,9 @@
-//! The commands that add files: create, grow and export.
+//! The commands that add files: create, grow, export and copy.
 //!
 //! Each stages its files, moves them into place, and only then writes a spec that lists them. Until
 //! that spec and its signature exist, the volume is what it was.
 
+mod copy;
 mod generator;
 mod pool_file;
 mod staging;
@@ -11,16 +12,18 @@ use std::path::PathBuf;
 
 use blindhash_packet::{Name, OrgKey, PoolSize};
 
-pub(crate) use pool_file::copy;
+pub use copy::Signing;
 pub(crate) use staging::clear_staging;
 
-use crate::dir::{HEADER, NEXT_SIGNATURE, NEXT_SPEC, PLACEMENT, SIGNATURE, SPEC};
+use crate::bare::refuse_bare;
+use crate::dir::{COPY_PLAN, HEADER, NEXT_SIGNATURE, NEXT_SPEC, PLACEMENT, SIGNATURE, SPEC};
 use crate::error::{Error, Result};
 use crate::manifest::digest;
 use crate::mount::Listing;
 use crate::volume::{dirs, list};
 use crate::{
-    Header, Kind, MountState, Placement, Progress, SignKey, Spec, Trust, Volume, VolumeDir, durable,
+    Format, Header, Kind, Lock, MountState, Placement, Progress, SignKey, Spec, Trust, Volume,
+    VolumeDir, durable,
 };
 use pool_file::Source;
 use staging::Staging;
@@ -55,14 +58,21 @@ pub struct Built {
 }
 
 impl Build<'_> {
-    /// Makes a volume of random data, or finishes one that was begun.
+    /// Makes a volume of random data in the newest format, or finishes one that was begun.
     pub fn create(&self, file_size: PoolSize) -> Result<Built> {
-        self.start(Header::raw(self.name, file_size)?, Source::Random)
+        self.create_as(file_size, None)
+    }
+
+    /// [`Build::create`], in this format if one is given.
+    pub fn create_as(&self, file_size: PoolSize, format: Option<Format>) -> Result<Built> {
+        let header = Header::raw(self.name, file_size, format.unwrap_or_default())?;
+        self.start(header, format, Source::Random)
     }
 
     /// Adds files of random data to a volume.
     pub fn grow(&self, trust: &Trust) -> Result<Built> {
-        self.extend(trust, Source::Random)
+        let (volume, locks) = Volume::open_locked(self.name, self.mounts, trust)?;
+        self.extend(&volume, &locks, trust, Source::Random)
     }
 
     /// Writes one organization's private pool. An earlier export of it, signed by a key in `trust`,
@@ -78,23 +88,28 @@ impl Build<'_> {
         let header = manifest.header().exported(self.name, org_key);
         let source = Source::Export { original, org_key };
         match Volume::open(self.name, self.mounts, trust) {
-            Ok(earlier) if *earlier.manifest.header() == header => self.extend(trust, source),
-            _ => self.start(header, source),
+            Ok(earlier) if earlier.manifest.header().has_the_blocks_of(&header) => {
+                let (earlier, locks) = Volume::open_locked(self.name, self.mounts, trust)?;
+                self.extend(&earlier, &locks, trust, source)
+            }
+            _ => self.start(header, None, source),
         }
     }
 
-    fn start(&self, wanted: Header, source: Source<'_>) -> Result<Built> {
+    /// What was begun keeps its format, unless `format` demands another.
+    fn start(&self, wanted: Header, format: Option<Format>, source: Source<'_>) -> Result<Built> {
         let files = wanted.files_for(self.size)?;
         let dirs = dirs(self.name, self.mounts)?;
         let copies = self.copies(1)?;
+        dirs.iter().try_for_each(|dir| refuse_bare(dir, &[]))?;
         dirs.iter().try_for_each(|dir| durable::make_dir_all(dir.mount()))?;
         // The first look keeps a refused command from leaving directories behind.
-        resumable(&listings(&dirs)?, &wanted)?;
+        resumable(&listings(&dirs)?, &wanted, format, source)?;
         dirs.iter().try_for_each(|dir| durable::make_dir(dir.path()))?;
         let _locks = dirs.iter().map(VolumeDir::lock).collect::<Result<Vec<_>>>()?;
         let listings = listings(&dirs)?;
-        let header = resumable(&listings, &wanted)?.unwrap_or(wanted);
-        let header_bytes = header.render();
+        let header = resumable(&listings, &wanted, format, source)?.unwrap_or(wanted);
+        let header_bytes = header_bytes(&header, source);
 
         // The signature is written before the spec, so a spec that exists is the finished one.
         let (text, signature) = match listings.iter().find(|listing| listing.text(SPEC).is_some()) {
@@ -110,7 +125,7 @@ impl Build<'_> {
             None => {
                 for dir in &dirs {
                     durable::make_dir(dir.staging().path())?;
-                    durable::replace(&dir.staging().join(HEADER), &header_bytes)?;
+                    durable::replace(&dir.staging().join(plan_names(source)[0]), &header_bytes)?;
                 }
                 let (listings, progress) = (&listings, self.progress);
                 let staging = Staging {
@@ -121,9 +136,7 @@ impl Build<'_> {
                     copies,
                     progress,
                 };
-                let text = Spec { header: digest(&header_bytes), files: staging.run()? }.render();
-                let signature = self.sign_key.map(|key| key.sign(&text)).transpose()?;
-                (text, signature)
+                self.sign(&Spec { header: digest(&header_bytes), files: staging.run()? }, source)?
             }
         };
         let placement = Placement { copies, mounts: dirs.len() };
@@ -147,8 +160,13 @@ impl Build<'_> {
         })
     }
 
-    fn extend(&self, trust: &Trust, source: Source<'_>) -> Result<Built> {
-        let (volume, locks) = Volume::open_locked(self.name, self.mounts, trust)?;
+    fn extend(
+        &self,
+        volume: &Volume,
+        locks: &[Lock],
+        trust: &Trust,
+        source: Source<'_>,
+    ) -> Result<Built> {
         let (manifest, header) = (&volume.manifest, volume.manifest.header().clone());
         if header.kind != Kind::Raw && matches!(source, Source::Random) {
             return Err(Error::Private);
@@ -174,7 +192,7 @@ impl Build<'_> {
         spec.files.extend(
             Staging { header: &built.header, source, listings, files, copies, progress }.run()?,
         );
-        let text = spec.render();
+        let (text, signature) = self.sign(&spec, source)?;
         let placement = volume.placement.merge(Placement { copies, mounts: dirs.len() });
         for dir in &dirs {
             if placement.copies > 1 {
@@ -182,18 +200,38 @@ impl Build<'_> {
             }
             durable::replace(&dir.join(NEXT_SPEC), &text)?;
         }
-        let Some(key) = self.sign_key else {
+        let Some(signature) = signature else {
             built.unsigned = Some(dirs[0].join(NEXT_SPEC));
             return Ok(built);
         };
-        let signature = key.sign(&text)?;
         dirs.iter().try_for_each(|dir| durable::replace(&dir.join(NEXT_SIGNATURE), &signature))?;
 
-        let mut grown = Volume::open(self.name, self.mounts, &key.trust())?;
-        for (mount, lock) in grown.mounts.iter_mut().zip(&locks) {
+        let own =
+            self.sign_key.filter(|_| !matches!(source, Source::Replica(_))).map(SignKey::trust);
+        let mut grown = Volume::open(self.name, self.mounts, own.as_ref().unwrap_or(trust))?;
+        for (mount, lock) in grown.mounts.iter_mut().zip(locks) {
             mount.bring_up_to_date(lock, &grown.manifest, placement)?;
         }
         Ok(built)
+    }
+
+    /// The text of a spec, and its signature unless that is left to the operator.
+    fn sign(&self, spec: &Spec, source: Source<'_>) -> Result<(Vec<u8>, Option<Vec<u8>>)> {
+        if let Source::Replica(original) = source {
+            let signed = &original.manifest.signed;
+            assert!(signed.spec.extends(spec), "a replica's files are the original's");
+            return Ok((signed.text.clone(), Some(signed.signature.clone())));
+        }
+        let text = spec.render();
+        let signature = self.sign_key.map(|key| key.sign(&text)).transpose()?;
+        Ok((text, signature))
+    }
+
+    /// The format of the unfinished copy on these mounts, if there is one.
+    fn begun_format(&self) -> Option<Format> {
+        let plan =
+            |mount: &PathBuf| read_plan(&VolumeDir::new(mount, self.name), COPY_PLAN).ok()?;
+        self.mounts.iter().find_map(plan).map(|plan| plan.format)
     }
 
     fn copies(&self, default: usize) -> Result<usize> {
@@ -206,29 +244,48 @@ fn listings(dirs: &[VolumeDir]) -> Result<Vec<Listing>> {
     list(dirs)?.into_iter().collect()
 }
 
+fn header_bytes(header: &Header, source: Source<'_>) -> Vec<u8> {
+    match source {
+        Source::Replica(original) => original.manifest.header_bytes.clone(),
+        _ => header.render(),
+    }
+}
+
+/// The name of this command's plan in `unfinished/`, and that of the other kind. They differ so
+/// that `create` never finishes a copy, with random data under the original's id.
+fn plan_names(source: Source<'_>) -> [&'static str; 2] {
+    if source.copied().is_some() { [COPY_PLAN, HEADER] } else { [HEADER, COPY_PLAN] }
+}
+
+fn read_plan(dir: &VolumeDir, name: &str) -> Result<Option<Header>> {
+    let plan = durable::read(&dir.staging().join(name), 1 << 20)?;
+    Ok(plan.and_then(|bytes| Header::parse(&bytes).ok()))
+}
+
 /// The header of the unfinished volume on these mounts, if there is one. Anything else that is
 /// there is an error.
-fn resumable(listings: &[Listing], wanted: &Header) -> Result<Option<Header>> {
+fn resumable(
+    listings: &[Listing],
+    wanted: &Header,
+    format: Option<Format>,
+    source: Source<'_>,
+) -> Result<Option<Header>> {
     let mut begun: Option<Header> = None;
     for Listing { dir, .. } in listings {
-        let plan = durable::read(&dir.staging().join(HEADER), 1 << 20)?;
-        if let Some(plan) = plan.and_then(|bytes| Header::parse(&bytes).ok()) {
-            // A raw volume's id is random, so it is the one thing that may differ.
-            if (&plan.kind, plan.file_size) != (&wanted.kind, wanted.file_size) {
-                return Err(Error::OtherPlan {
-                    path: dir.path().to_owned(),
-                    file_size: plan.file_size,
-                });
-            }
-            if begun.get_or_insert(plan.clone()).id != plan.id {
-                return Err(Error::Foreign {
-                    path: dir.path().to_owned(),
-                    reason: "it was begun separately",
-                });
-            }
+        let (path, [ours, other]) = (dir.path().to_owned(), plan_names(source));
+        let other = read_plan(dir, other)?;
+        let Some(plan) = other.clone().or(read_plan(dir, ours)?) else { continue };
+        // A new raw volume's id is random, so it may differ.
+        let id = if matches!(source, Source::Random) { plan.id } else { wanted.id };
+        let format = format.unwrap_or(plan.format);
+        if other.is_some() || plan != (Header { id, format, ..wanted.clone() }) {
+            return Err(Error::OtherPlan { path, format: plan.format, file_size: plan.file_size });
+        }
+        if *begun.get_or_insert(plan.clone()) != plan {
+            return Err(Error::Foreign { path, reason: "it was begun separately" });
         }
     }
-    let rendered = begun.as_ref().map(Header::render);
+    let rendered = begun.as_ref().map(|header| header_bytes(header, source));
     let finishing = listings.iter().any(|listing| listing.text(SPEC).is_some());
     for listing in listings.iter().filter(|listing| !listing.is_empty()) {
         let ours = match &listing.header {

@@ -1,94 +1,131 @@
-//! Writing one new pool file: random, or transformed from another volume's.
+//! Writing one new pool file: random, or from the same file of another volume.
 
-use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::Write;
 use std::path::Path;
 
-use blindhash_kernels::{CheckedBlock, Digest, Kernel, RECORD_BYTES, seal};
+use blindhash_kernels::{Digest, Kernel, RECORD_BYTES};
 use blindhash_packet::{BLOCK_BYTES, Block, OrgKey};
 use blindhash_sys::Pages;
 use sha2::{Digest as _, Sha512};
 
 use super::generator;
+use crate::dir::VolumeDir;
 use crate::durable::Draft;
 use crate::error::{At, Error, Result};
-use crate::{Header, Progress, Volume};
+use crate::feed::{Feed, Step};
+use crate::header::Header;
+use crate::progress::Progress;
+use crate::transfer::{self, confirm_written};
+use crate::volume::Volume;
+use crate::watch::LONG_PATIENCE;
 
+/// Their records fill a whole number of pages.
 const CHUNK_BLOCKS: usize = 16 * 1024;
 
 /// Where new blocks come from.
 #[derive(Clone, Copy)]
 pub(super) enum Source<'a> {
     Random,
-    Export { original: &'a Volume, org_key: &'a OrgKey },
+    Export {
+        original: &'a Volume,
+        org_key: &'a OrgKey,
+    },
+    /// The original's blocks, under a header and a spec of their own.
+    Conversion(&'a Volume),
+    /// The original's files, byte for byte, so that its spec and signature hold.
+    Replica(&'a Volume),
 }
 
-impl Source<'_> {
-    /// Writes pool file `file` at `path`, and returns its digest.
+impl<'a> Source<'a> {
+    /// The volume of which this makes a copy.
+    pub(super) fn copied(self) -> Option<&'a Volume> {
+        match self {
+            Self::Conversion(original) | Self::Replica(original) => Some(original),
+            Self::Random | Self::Export { .. } => None,
+        }
+    }
+
+    /// Writes a draft of pool file `file` at `path`, and returns it with its digest.
     pub(super) fn write(
         self,
         header: &Header,
         file: u32,
         path: &Path,
         progress: &Progress,
-    ) -> Result<Digest> {
-        let Self::Export { original, org_key } = self else {
-            let (draft, digest) =
-                write(header, path, progress, |_, blocks| generator::fill(blocks))?;
-            return draft.install().map(|()| digest);
+    ) -> Result<(Draft, Digest)> {
+        let (original, org_key) = match self {
+            Self::Random => {
+                return write(header, file, path, progress, |_, blocks| generator::fill(blocks));
+            }
+            Self::Export { original, org_key } => (original, Some(org_key)),
+            Self::Conversion(original) | Self::Replica(original) => (original, None),
         };
-        let kernel = Kernel::best();
-        for mount in original.mounts.iter().filter(|mount| mount.files.contains(&file)) {
-            let Ok(mut raw) = File::open(mount.dir.pool(file)) else { continue };
-            let mut records = Pages::new(CHUNK_BLOCKS * RECORD_BYTES).map_err(Error::Memory)?;
-            let mut hash = Sha512::new();
-            let written = write(header, path, progress, |first, blocks| {
-                let records = &mut records[..blocks.len() * RECORD_BYTES];
-                raw.read_exact(records).map_err(|_| Error::NoSoundCopy(file))?;
-                hash.update(&*records);
-                for (block, record) in blocks.iter_mut().zip(records.as_chunks().0) {
-                    *block = *CheckedBlock::check(record).ok_or(Error::NoSoundCopy(file))?.bytes();
+        let digest = original.manifest.sums(file).pool;
+        for dir in original.dirs_with(file) {
+            let written = match self {
+                Self::Replica(_) => {
+                    let watch = dir.hangs().watch(LONG_PATIENCE);
+                    let draft = transfer::copy(&dir.pool(file), &watch, path, digest, progress)?;
+                    draft.map(|draft| (draft, digest))
                 }
-                kernel.make_private(
-                    org_key,
-                    u64::from(file) * header.file_size.blocks() + first,
-                    blocks,
-                );
-                Ok(())
-            });
-            match written {
-                Ok((draft, digest)) if hash.finalize() == original.manifest.sums(file).pool => {
-                    return draft.install().map(|()| digest);
-                }
-                Ok(_) | Err(Error::NoSoundCopy(_)) => {}
-                Err(error) => return Err(error),
+                _ => Derivation { original, dir, org_key }.write(header, file, path, progress)?,
+            };
+            if let Some(written) = written {
+                return Ok(written);
             }
         }
         Err(Error::NoSoundCopy(file))
     }
 }
 
-/// Copies a file into a draft of `to`.
-pub(crate) fn copy(from: &Path, to: &Path, progress: &Progress) -> Result<Draft> {
-    let (source, mut draft) = (File::open(from).at("open", from)?, Draft::new(to)?);
-    // Not copy_file_range(2), which may share the extents and so make no second copy at all.
-    let mut buffer = Pages::new(1 << 20).map_err(Error::Memory)?;
-    loop {
-        match (&source).read(&mut buffer) {
-            Ok(0) => return Ok(draft),
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            result => {
-                let length = result.at("read", from)?;
-                draft.file.write_all(&buffer[..length]).at("write", to)?;
-                progress.advance(length as u64)?;
+/// One copy of an original's file, whose blocks get other tags, and perhaps a transform.
+struct Derivation<'a> {
+    original: &'a Volume,
+    dir: &'a VolumeDir,
+    org_key: Option<&'a OrgKey>,
+}
+
+impl Derivation<'_> {
+    /// `None` if this copy does not match the original's spec.
+    fn write(
+        &self,
+        header: &Header,
+        file: u32,
+        path: &Path,
+        progress: &Progress,
+    ) -> Result<Option<(Draft, Digest)>> {
+        let (manifest, from) = (&self.original.manifest, self.dir.pool(file));
+        let (tags, length) = (manifest.header().tags(), header.file_length());
+        let watch = self.dir.hangs().watch(LONG_PATIENCE);
+        let wanted = vec![(from.clone(), length..=length)];
+        let mut feed = Feed::start(wanted, CHUNK_BLOCKS * RECORD_BYTES, &watch)?;
+        let mut hash = Sha512::new();
+        let written = write(header, file, path, progress, |first, blocks| {
+            if let Step::Failed(flaw) = feed.step(progress)? {
+                flaw.confirm(&from)?;
             }
+            hash.update(feed.bytes());
+            let run = tags.check_run(first, feed.bytes().as_chunks().0);
+            let run = run.filter(|run| run.numbers().count() == blocks.len());
+            let run = run.ok_or(Error::NoSoundCopy(file))?;
+            blocks.iter_mut().zip(first..).for_each(|(block, n)| *block = *run.block(n).bytes());
+            self.org_key.inspect(|key| Kernel::best().make_private(key, first, blocks));
+            Ok(())
+        });
+        match written {
+            Ok((draft, digest)) if hash.finalize() == manifest.sums(file).pool => {
+                confirm_written(&draft, digest, progress).map(|()| Some((draft, digest)))
+            }
+            Ok(_) | Err(Error::NoSoundCopy(_)) => Ok(None),
+            Err(error) => Err(error),
         }
     }
 }
 
-/// Writes the records of the blocks that `fill(first, blocks)` supplies.
+/// Writes the records of the blocks that `fill(the first one's number, blocks)` supplies.
 fn write(
     header: &Header,
+    file: u32,
     path: &Path,
     progress: &Progress,
     mut fill: impl FnMut(u64, &mut [Block]) -> Result<()>,
@@ -97,11 +134,14 @@ fn write(
         Pages::new(CHUNK_BLOCKS * (BLOCK_BYTES + RECORD_BYTES)).map_err(Error::Memory)?;
     let (blocks, records) = memory.split_at_mut(CHUNK_BLOCKS * BLOCK_BYTES);
     let (blocks, records) = (blocks.as_chunks_mut().0, records.as_chunks_mut().0);
-    let (mut draft, mut hash) = (Draft::new(path)?, Sha512::new());
-    for first in (0..header.file_size.blocks()).step_by(CHUNK_BLOCKS) {
-        let count = CHUNK_BLOCKS.min((header.file_size.blocks() - first) as usize);
+    let (mut draft, mut hash, tags) = (Draft::new(path)?, Sha512::new(), header.tags());
+    let numbers = header.blocks_of(file);
+    for first in numbers.clone().step_by(CHUNK_BLOCKS) {
+        let count = CHUNK_BLOCKS.min((numbers.end - first) as usize);
         fill(first, &mut blocks[..count])?;
-        records.iter_mut().zip(&blocks[..count]).for_each(|(record, block)| *record = seal(block));
+        for ((record, block), number) in records.iter_mut().zip(&blocks[..count]).zip(first..) {
+            *record = tags.seal(number, block);
+        }
         let bytes = records[..count].as_flattened();
         hash.update(bytes);
         draft.file.write_all(bytes).at("write", path)?;

@@ -8,14 +8,17 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 
-use super::pool_file::{Source, copy};
-use crate::dir::{self, HEADER, NEXT_SPEC};
+use blindhash_kernels::Digest;
+
+use super::pool_file::Source;
+use crate::dir::{self, COPY_PLAN, HEADER, NEXT_SPEC};
 use crate::durable::{self, Draft};
 use crate::error::{At, Error, Result};
 use crate::manifest::digest;
 use crate::mount::Listing;
 use crate::parity::{self, Layout};
-use crate::{FileSums, Header, Progress, Spec, VolumeDir, check, placement, workers};
+use crate::watch::{LONG_PATIENCE, Watch};
+use crate::{FileSums, Header, Progress, Spec, VolumeDir, digests, placement, transfer, workers};
 
 /// The making of some new files.
 pub(super) struct Staging<'a> {
@@ -42,11 +45,10 @@ impl Staging<'_> {
         self.check_space(&work)?;
         let (pool, parity) = (self.header.file_length(), Layout::new(self.header).length());
         for work in &work {
-            // The first copy is written, read for its parity, and the parity is read again.
-            let first = if work.sums.is_none() { pool } else { 0 };
-            self.progress.expect(first + work.want.len() as u64 * (pool + parity));
+            // Each copy is written, and read again for its parity or its proof.
+            self.progress.expect(2 * work.want.len() as u64 * (pool + parity));
         }
-        let sums = workers::map(&work, |work| self.make(work))?;
+        let sums = workers::map(&work, workers::writers(), |work| self.make(work))?;
         for work in &work {
             for dir in work.have.iter().chain(&work.want).map(|&mount| self.dir(mount)) {
                 for name in [VolumeDir::pool, VolumeDir::parity] {
@@ -94,8 +96,8 @@ impl Staging<'_> {
         Ok(work)
     }
 
-    /// A `spec.next` may have been signed and served on a mount that is now away. So a random file
-    /// that it lists is never made again, which would change answers.
+    /// A `spec.next` may have been signed and served on a mount that is now away. So a file that it
+    /// lists never gives way to random data or to another host's, which would change answers.
     fn check_offer(
         &self,
         specs: &[Option<Spec>],
@@ -107,29 +109,34 @@ impl Staging<'_> {
             listed.is_some() && listed != sums
         };
         match (self.source, specs.iter().position(differs)) {
-            (Source::Random, Some(mount)) => {
-                Err(Error::Offered { path: self.dir(mount).join(NEXT_SPEC), file })
-            }
-            _ => Ok(()),
+            (Source::Export { .. }, _) | (_, None) => Ok(()),
+            (_, Some(mount)) => Err(Error::Offered { path: self.dir(mount).join(NEXT_SPEC), file }),
         }
     }
 
-    /// The digests in a mark, if it is intact and both of its files are there.
+    /// The digests in a mark, if it is intact and its files are there.
     fn complete_copy(&self, dir: &VolumeDir, file: u32, mark: &[u8]) -> Result<Option<FileSums>> {
-        let ([pool, parity, seal], []) = mark.as_chunks() else { return Ok(None) };
+        let (pool, parity, seal) = match mark.as_chunks() {
+            ([pool, parity, seal], []) => (*pool, Some(*parity), seal),
+            ([pool, seal], []) => (*pool, None, seal),
+            _ => return Ok(None),
+        };
         let exists = |name: fn(&VolumeDir, u32) -> std::path::PathBuf| {
             let paths = [name(dir, file), name(&dir.staging(), file)];
             Ok::<_, Error>(paths[0].try_exists().at("read", &paths[0])? || paths[1].exists())
         };
-        let sums = FileSums { pool: *pool, parity: Some(*parity) };
+        let sums = FileSums { pool, parity };
         let intact = *seal == self.seal(file, &sums);
-        Ok((intact && exists(VolumeDir::pool)? && exists(VolumeDir::parity)?).then_some(sums))
+        let whole = exists(VolumeDir::pool)? && (parity.is_none() || exists(VolumeDir::parity)?);
+        Ok((intact && whole).then_some(sums))
     }
 
-    /// A digest of the mark's other contents, so that a damaged mark never gets signed.
+    /// A digest of the mark's other contents, so that a damaged mark never gets signed. A copy's
+    /// also covers the original's digest, so that no other file with this id passes for it.
     fn seal(&self, file: u32, sums: &FileSums) -> [u8; 64] {
         let parity = sums.parity.as_ref().map_or(&[][..], |parity| parity);
-        digest(&[&self.header.id[..], &file.to_be_bytes(), &sums.pool, parity].concat())
+        let origin = self.source.copied().map_or(&[][..], |from| &from.manifest.sums(file).pool);
+        digest(&[&self.header.id[..], &file.to_be_bytes(), &sums.pool, parity, origin].concat())
     }
 
     fn make(&self, work: &Work) -> Result<FileSums> {
@@ -142,10 +149,13 @@ impl Staging<'_> {
             (None, []) => unreachable!("a file with no copy is given at least one"),
         };
         for dir in rest.iter().map(|&mount| self.dir(mount)) {
-            for name in [VolumeDir::pool, VolumeDir::parity] {
-                let staged = name(&first.staging(), file);
+            let names: [fn(&VolumeDir, u32) -> _; 2] = [VolumeDir::pool, VolumeDir::parity];
+            for (name, digest) in names.into_iter().zip([Some(sums.pool), sums.parity]) {
+                let Some(digest) = digest else { continue };
+                let (staged, to) = (name(&first.staging(), file), name(&dir.staging(), file));
                 let from = if staged.exists() { staged } else { name(first, file) };
-                copy(&from, &name(&dir.staging(), file), self.progress)?.install()?;
+                let draft = transfer::copy(&from, &Watch::default(), &to, digest, self.progress)?;
+                draft.ok_or_else(transfer::not_kept).at("write", &from)?.install()?;
             }
             self.mark(dir, file, &sums)?;
         }
@@ -154,13 +164,35 @@ impl Staging<'_> {
 
     fn make_first(&self, dir: &VolumeDir, file: u32) -> Result<FileSums> {
         let path = dir.staging().pool(file);
-        let pool = self.source.write(self.header, file, &path, self.progress)?;
-        let draft = Draft::new(&dir.staging().parity(file))?;
-        parity::encode(self.header, file, &path, &draft.path, self.progress)?;
-        let sums = FileSums { pool, parity: Some(check::digest_of(&draft.path, self.progress)?) };
+        let (draft, pool) = self.source.write(self.header, file, &path, self.progress)?;
         draft.install()?;
+        let sums = FileSums { pool, parity: self.make_parity(&dir.staging(), file)? };
         self.mark(dir, file, &sums)?;
         Ok(sums)
+    }
+
+    /// Writes the parity of a staged file, and returns its digest. A replica gets only the parity
+    /// that the original's spec lists.
+    fn make_parity(&self, staging: &VolumeDir, file: u32) -> Result<Option<Digest>> {
+        let (path, mut listed) = (staging.parity(file), None);
+        if let Source::Replica(original) = self.source {
+            listed = original.manifest.sums(file).parity;
+            let Some(digest) = listed else { return Ok(None) };
+            for dir in original.dirs_with(file) {
+                let (from, watch) = (dir.parity(file), dir.hangs().watch(LONG_PATIENCE));
+                if let Some(draft) = transfer::copy(&from, &watch, &path, digest, self.progress)? {
+                    return draft.install().map(|()| listed);
+                }
+            }
+        }
+        let draft = Draft::new(&path)?;
+        parity::encode(self.header, file, &staging.pool(file), &draft.path, self.progress)?;
+        let digest = digests::digest_of(&draft.path, self.progress)?;
+        if listed.is_some_and(|listed| listed != digest) {
+            let reason = "the parity made from the pool file does not match the spec".into();
+            return Err(Error::Unrepairable { path, reason });
+        }
+        draft.install().map(|()| Some(digest))
     }
 
     fn mark(&self, dir: &VolumeDir, file: u32, sums: &FileSums) -> Result<()> {
@@ -203,7 +235,7 @@ pub(crate) fn clear_staging(dir: &VolumeDir, signed_files: u32) -> Result<()> {
     let staging = dir.staging();
     if staging.path().exists() {
         remove_staged(dir, |file, _| file < signed_files)?;
-        durable::remove(&staging.join(HEADER))?;
+        [HEADER, COPY_PLAN].iter().try_for_each(|plan| durable::remove(&staging.join(plan)))?;
         let _ = fs::remove_dir(staging.path());
     }
     Ok(())

@@ -1,7 +1,5 @@
 //! Using a parity file: to find damaged shards, and to restore them.
 
-use std::fs::File;
-use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use blindhash_kernels::Kernel;
@@ -13,7 +11,9 @@ use super::layout::{CHECKSUM_BYTES, HEADER_BYTES};
 use super::shards::Checksum;
 use super::{Layout, ShardFile, interpolate};
 use crate::Progress;
-use crate::error::{At, Error, Result};
+use crate::error::{Error, Result};
+use crate::stored::Stored;
+use crate::watch::Watch;
 
 /// An open parity file. Whether it matches the spec is for the caller to check.
 pub(crate) struct Parity {
@@ -25,8 +25,13 @@ pub(crate) struct Parity {
 }
 
 impl Parity {
-    pub(crate) fn open(path: &Path, layout: Layout, file: u32) -> Result<Self> {
-        let parity = File::open(path).at("open", path)?;
+    pub(crate) fn open(
+        path: &Path,
+        layout: Layout,
+        file: u32,
+        watch: Option<&Watch>,
+    ) -> Result<Self> {
+        let parity = Stored::open(path, watch)?;
         let mut front = vec![0; layout.recovery_offset(0) as usize];
         // A page that cannot be read stays zero, and its shards then count as damaged.
         for (page, offset) in front.chunks_mut(4096).zip((0..).step_by(4096)) {

@@ -1,9 +1,9 @@
 //! A file seen as shards, some of which may be unreadable or missing.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io;
 use std::num::NonZeroU64;
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use blindhash_kernels::{Digest, Kernel, Stream};
@@ -14,6 +14,8 @@ use super::Layout;
 use super::layout::CHECKSUM_BYTES;
 use crate::Progress;
 use crate::error::{At, Error, Result};
+use crate::stored::Stored;
+use crate::watch::Watch;
 
 /// The first 16 bytes of a shard's SHA-512.
 pub(crate) type Checksum = [u8; CHECKSUM_BYTES];
@@ -25,7 +27,7 @@ const GROUP: usize = 32;
 ///
 /// Reads go through the page cache, because the columns read each page in small slices.
 pub(crate) struct ShardFile {
-    file: File,
+    file: Stored,
     path: PathBuf,
     start: u64,
     end: u64,
@@ -34,28 +36,28 @@ pub(crate) struct ShardFile {
 
 impl ShardFile {
     /// Opens a pool file, and forgets its cached pages so that reads show what the drive holds.
-    pub(crate) fn open_pool(path: &Path, layout: &Layout) -> Result<Self> {
-        let shards = Self::pool(File::open(path).at("open", path)?, path, layout);
+    pub(crate) fn open_pool(path: &Path, layout: &Layout, watch: Option<&Watch>) -> Result<Self> {
+        let shards = Self::pool(Stored::open(path, watch)?, path, layout);
         shards.forget_cache();
         Ok(shards)
     }
 
-    pub(crate) fn pool(file: File, path: &Path, layout: &Layout) -> Self {
-        Self::new(file, path, 0, layout.pool_length, layout)
+    pub(crate) fn pool(file: impl Into<Stored>, path: &Path, layout: &Layout) -> Self {
+        Self::new(file.into(), path, 0, layout.pool_length, layout)
     }
 
-    pub(super) fn recovery(file: File, path: &Path, layout: &Layout) -> Self {
-        Self::new(file, path, layout.recovery_offset(0), layout.length(), layout)
+    pub(super) fn recovery(file: impl Into<Stored>, path: &Path, layout: &Layout) -> Self {
+        Self::new(file.into(), path, layout.recovery_offset(0), layout.length(), layout)
     }
 
-    fn new(file: File, path: &Path, start: u64, end: u64, layout: &Layout) -> Self {
+    fn new(file: Stored, path: &Path, start: u64, end: u64, layout: &Layout) -> Self {
         // Read-ahead would let one bad sector fail the reads of its neighbours.
-        let _ = rustix::fs::fadvise(&file, 0, None, Advice::Random);
+        file.advise(0, None, Advice::Random);
         Self { file, path: path.to_owned(), start, end, shard_bytes: layout.shard_bytes }
     }
 
     pub(crate) fn forget_cache(&self) {
-        let _ = rustix::fs::fadvise(&self.file, 0, None, Advice::DontNeed);
+        self.file.advise(0, None, Advice::DontNeed);
     }
 
     pub(crate) fn length(&self) -> Result<u64> {
@@ -64,9 +66,9 @@ impl ShardFile {
 
     /// Whether `other` is the same file, opened again.
     pub(crate) fn is(&self, other: &File) -> Result<bool> {
-        let identity = |file: &File| file.metadata().map(|data| (data.dev(), data.ino()));
-        Ok(identity(&self.file).at("read", &self.path)?
-            == identity(other).at("read", &self.path)?)
+        let identity = |data: io::Result<Metadata>| data.map(|data| (data.dev(), data.ino()));
+        Ok(identity(self.file.metadata()).at("read", &self.path)?
+            == identity(other.metadata()).at("read", &self.path)?)
     }
 
     /// Fills `out` from `column` bytes into `shard` onwards, with zeros after the last shard's end.
@@ -103,7 +105,7 @@ impl ShardFile {
     fn ask_ahead(&self, shard: usize) {
         let offset = self.start + (shard * self.shard_bytes) as u64;
         let length = NonZeroU64::new((GROUP * self.shard_bytes) as u64);
-        let _ = rustix::fs::fadvise(&self.file, offset, length, Advice::WillNeed);
+        self.file.advise(offset, length, Advice::WillNeed);
     }
 
     fn read_raw(&self, shard: usize, column: usize, out: &mut [u8]) -> io::Result<()> {

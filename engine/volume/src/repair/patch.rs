@@ -14,6 +14,7 @@ use sha2::{Digest as _, Sha512};
 use crate::Progress;
 use crate::error::{At, Error, Result};
 use crate::parity::{Layout, ShardFile};
+use crate::transfer::not_kept;
 
 /// New contents for some shards.
 pub(super) struct Patch {
@@ -89,7 +90,7 @@ impl ProvenPatch {
         let Self(patch @ Patch { layout, .. }) = self;
         let file = File::options().write(true).open(path).at("write", path)?;
         if !pool.is(&file)? {
-            return Err(io::Error::other("it was replaced during the repair")).at("write", path);
+            return Err(Error::Busy { path: path.to_owned() });
         }
         let old_length = pool.length()?;
         let written =
@@ -106,8 +107,7 @@ impl ProvenPatch {
         for (shard, bytes) in patch.pairs() {
             pool.read(shard, 0, &mut stored)?;
             if *stored != *bytes {
-                return Err(io::Error::other("the drive did not keep what was written"))
-                    .at("write", path);
+                return Err(not_kept()).at("write", path);
             }
         }
         Ok(())

@@ -1,16 +1,18 @@
 //! OpenPGP keys and the detached signature of a spec.
 
+mod algorithm;
+mod armor;
+mod keyring;
+mod packets;
+mod revocation;
 mod sign_key;
 mod trust;
 mod validity;
 
-use std::io::Read;
-
-use pgp::armor::Dearmor;
-use zeroize::Zeroizing;
-
 pub use sign_key::SignKey;
 pub use trust::Trust;
+
+const USABLE: &str = "use a key made with Ed25519, RSA of up to 8192 bits, or a NIST curve";
 
 /// Why a key cannot be used.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -26,6 +28,10 @@ pub enum KeyError {
     Locked,
     #[error("the key cannot sign: {0}")]
     CannotSign(String),
+    #[error("it holds {0}\n  export its keys and revocations again")]
+    Unreadable(String),
+    #[error("it holds a key that is damaged, or of a kind that cannot be used: {0}\n  {USABLE}")]
+    Unsupported(String),
 }
 
 /// Why a signature is refused.
@@ -44,28 +50,15 @@ pub enum SignatureError {
     NotForSigning(String),
     #[error("its signature was made by key {0} after that key had expired")]
     KeyExpired(String),
-    #[error("its signature has expired")]
+    #[error("its signature has expired\n  sign it again with gpg --default-sig-expire 0")]
     Expired,
     #[error("its signature uses a broken hash\n  sign it again with gpg --digest-algo SHA512")]
     WeakHash,
-}
-
-/// The packets of each armored block in `bytes`, or `bytes` itself if there is no armor.
-fn binary_parts(bytes: &[u8]) -> Option<Vec<Zeroizing<Vec<u8>>>> {
-    const BEGIN: &str = "-----BEGIN PGP ";
-    // Armor is ASCII. This drops byte order marks, and the zeros of UTF-16, which PowerShell writes.
-    let mut text = Zeroizing::new(String::with_capacity(bytes.len()));
-    text.extend(bytes.iter().filter(|byte| (1..128).contains(*byte)).map(|&byte| char::from(byte)));
-    if !text.contains(BEGIN) {
-        return Some(vec![Zeroizing::new(bytes.to_vec())]);
-    }
-    let line_end = if text.contains('\n') { '\n' } else { '\r' };
-    let dearmor = |(start, _)| {
-        // Pasted text gains indentation and trailing spaces.
-        let mut block = Zeroizing::new(String::with_capacity(text.len() + 1));
-        text[start..].split_inclusive(line_end).for_each(|line| block.extend([line.trim(), "\n"]));
-        let mut packets = Zeroizing::new(Vec::with_capacity(text.len()));
-        Dearmor::new(block.as_bytes()).read_to_end(&mut packets).ok().map(|_| packets)
-    };
-    text.match_indices(BEGIN).map(dearmor).collect()
+    #[error("its signature depends on {0}, which blindhash cannot verify\n  {USABLE}")]
+    Algorithm(String),
+    #[error(
+        "its signature depends on {0}, a hash that is unknown or too short for the key\n  \
+         give gpg --digest-algo SHA512 to sign, and --cert-digest-algo SHA512 to make a key"
+    )]
+    UnfitHash(String),
 }

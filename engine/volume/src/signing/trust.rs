@@ -1,18 +1,19 @@
 //! The public keys that may sign a spec.
 
-use pgp::composed::{Deserializable, DetachedSignature, PublicOrSecret, SignedPublicKey};
+use pgp::composed::SignedPublicKey;
 use pgp::crypto::hash::HashAlgorithm;
 use pgp::packet::{Signature, SignatureType};
 use pgp::types::{Fingerprint, KeyDetails, Timestamp, VerifyingKey};
 
+use super::revocation::Revocation;
 use super::validity::{self, Standing};
-use super::{KeyError, SignatureError, binary_parts};
+use super::{KeyError, SignatureError, algorithm, keyring, packets};
 
 /// The keys that the operator trusts. They come from settings, never from the volume.
 #[derive(Clone, Debug, Default)]
 pub struct Trust {
     pub(super) certificates: Vec<SignedPublicKey>,
-    revocations: Vec<Signature>,
+    pub(super) revocations: Vec<Revocation>,
 }
 
 /// A signature that passed.
@@ -21,69 +22,79 @@ pub(crate) struct Accepted {
     pub(crate) signer: String,
     /// The key was valid when it signed, and has expired since.
     pub(crate) key_expired: bool,
+    /// When the signature itself expires, in seconds since 1970.
+    pub(crate) expires: Option<u64>,
 }
 
 impl Trust {
-    /// Adds the public keys and revocation certificates in a file, binary or armored.
+    /// Adds the public keys and revocation certificates in a file: binary, armored or both.
+    ///
+    /// Whatever cannot be read is an error, because it may be a revocation.
     pub fn add(&mut self, file: &[u8]) -> Result<(), KeyError> {
-        for part in binary_parts(file).ok_or(KeyError::NotAKey)? {
-            let before = self.certificates.len() + self.revocations.len();
-            for key in PublicOrSecret::from_bytes_many(&part[..]).into_iter().flatten().flatten() {
-                match key {
-                    PublicOrSecret::Public(certificate) => self.certificates.push(certificate),
-                    PublicOrSecret::Secret(_) => return Err(KeyError::Secret),
-                }
-            }
-            let is_revocation = |s: &Signature| s.typ() == Some(SignatureType::KeyRevocation);
-            self.revocations.extend(signatures(&part).filter(is_revocation));
-            if self.certificates.len() + self.revocations.len() == before {
-                return Err(KeyError::NotAKey);
-            }
+        let parts = packets::split(file).into_iter().collect::<Result<Vec<_>, _>>()?;
+        let certificates = keyring::certificates(&parts)?;
+        let revocations = keyring::revocations(&parts)?;
+        if certificates.is_empty() && revocations.is_empty() {
+            return Err(KeyError::NotAKey);
         }
+        self.certificates.extend(certificates);
+        self.revocations.extend(revocations);
         Ok(())
     }
 
-    /// Checks a detached signature. Of several in one file, one good one is enough.
+    /// Checks a detached signature. Of several in one file, the good one that lasts longest counts.
     pub(crate) fn verify(&self, text: &[u8], signature: &[u8]) -> Result<Accepted, SignatureError> {
-        let mut refusal = SignatureError::Malformed;
-        for part in binary_parts(signature).unwrap_or_default() {
-            for signature in signatures(&part) {
-                match self.verify_one(text, &signature) {
-                    Ok(accepted) => return Ok(accepted),
-                    Err(error) => refusal = error,
-                }
-            }
-        }
-        Err(refusal)
+        // A signature can only add trust, so one that cannot be read does not spoil the others.
+        let parts: Vec<_> = packets::split(signature).into_iter().flatten().collect();
+        let signatures = parts.iter().flat_map(|part| part.packets()).filter_map(|p| p.signature());
+        let results = signatures.flat_map(|signature| self.verify_one(text, &signature));
+        let best = results.reduce(|best, next| if rank(&next) > rank(&best) { next } else { best });
+        best.unwrap_or(Err(SignatureError::Malformed))
     }
 
-    fn verify_one(&self, text: &[u8], signature: &Signature) -> Result<Accepted, SignatureError> {
-        if !matches!(signature.typ(), Some(SignatureType::Binary | SignatureType::Text)) {
-            return Err(SignatureError::Malformed);
+    /// The verdict under each copy of the key that the signature names.
+    fn verify_one(
+        &self,
+        text: &[u8],
+        signature: &Signature,
+    ) -> Vec<Result<Accepted, SignatureError>> {
+        if let Some(name) = algorithm::unsupported_signature(signature) {
+            return vec![Err(SignatureError::Algorithm(name))];
         }
-        let mut refusal = SignatureError::Untrusted(issuer(signature));
+        if !matches!(signature.typ(), Some(SignatureType::Binary | SignatureType::Text)) {
+            return Vec::new();
+        }
+        let mut results = vec![Err(SignatureError::Untrusted(issuer(signature)))];
         for certificate in &self.certificates {
             let (primary, check) =
                 (&certificate.primary_key, Check { text, signature, certificate });
-            let own = check.by(self, primary, || validity::of_primary(certificate));
-            let subkeys = certificate.public_subkeys.iter().filter_map(|subkey| {
+            results.extend(check.by(self, primary, || validity::of_primary(certificate)));
+            results.extend(certificate.public_subkeys.iter().filter_map(|subkey| {
                 check.by(self, &subkey.key, || validity::of_subkey(certificate, subkey))
-            });
-            for result in own.into_iter().chain(subkeys) {
-                match result {
-                    Ok(accepted) => return Ok(accepted),
-                    Err(error) => refusal = error,
-                }
-            }
+            }));
         }
-        Err(refusal)
+        results
     }
 
     /// A revocation in any file counts, even beside an older copy of the key without it.
     fn is_revoked(&self, key: &Fingerprint) -> bool {
-        self.certificates
+        let holds = |certificate: &&SignedPublicKey| {
+            certificate.fingerprint() == *key
+                || certificate.public_subkeys.iter().any(|subkey| subkey.fingerprint() == *key)
+        };
+        let holders: Vec<_> = self.certificates.iter().filter(holds).collect();
+        self.revocations
             .iter()
-            .any(|cert| validity::revoked(cert, &self.revocations).contains(key))
+            .any(|revocation| revocation.revokes(key, &holders, &self.certificates))
+    }
+}
+
+/// Orders verdicts: the longer a signature lasts the better, and a stranger's says least.
+fn rank(result: &Result<Accepted, SignatureError>) -> (u8, u64, bool) {
+    match result {
+        Ok(accepted) => (2, accepted.expires.unwrap_or(u64::MAX), !accepted.key_expired),
+        Err(SignatureError::Untrusted(_)) => (0, 0, false),
+        Err(_) => (1, 0, false),
     }
 }
 
@@ -102,9 +113,7 @@ impl Check<'_> {
         standing: impl FnOnce() -> Standing,
     ) -> Option<Result<Accepted, SignatureError>> {
         let Self { signature, .. } = self;
-        let named = signature.issuer_fingerprint().contains(&&key.fingerprint())
-            || signature.issuer_key_id().contains(&&key.legacy_key_id());
-        if !named {
+        if !validity::names(signature, key) {
             return None;
         }
         let primary = self.certificate.primary_key.fingerprint();
@@ -112,31 +121,33 @@ impl Check<'_> {
         let now = u64::from(Timestamp::now().as_secs());
         let made = signature.created().map_or(now, |time| time.as_secs().into());
         let lifetime = signature.signature_expiration_time().map_or(0, |time| time.as_secs());
+        let expires = (lifetime != 0).then(|| made + u64::from(lifetime));
+        let unsupported = algorithm::unsupported(key)
+            .or_else(|| algorithm::unsupported(&self.certificate.primary_key));
         let weak = [HashAlgorithm::Md5, HashAlgorithm::Sha1, HashAlgorithm::Ripemd160];
 
         Some(Err(if trust.is_revoked(&primary) || trust.is_revoked(&key.fingerprint()) {
             SignatureError::Revoked(signer)
         } else if signature.hash_alg().is_none_or(|hash| weak.contains(&hash)) {
             SignatureError::WeakHash
-        } else if signature.verify(key, self.text).is_err() {
-            SignatureError::Mismatch
+        } else if let Some(name) = unsupported {
+            SignatureError::Algorithm(name)
+        } else if algorithm::normalized(signature, key).verify(key, self.text).is_err() {
+            let hash = algorithm::unfit_hash(signature, key);
+            hash.map_or(SignatureError::Mismatch, SignatureError::UnfitHash)
         } else if !standing.may_sign {
-            SignatureError::NotForSigning(signer)
+            let hash = algorithm::unfit_own_hash(self.certificate);
+            hash.map_or(SignatureError::NotForSigning(signer), SignatureError::UnfitHash)
         } else if standing.expires.is_some_and(|end| made >= end) {
             SignatureError::KeyExpired(signer)
-        } else if lifetime != 0 && now >= made + u64::from(lifetime) {
+        } else if expires.is_some_and(|end| now >= end) {
             SignatureError::Expired
         } else {
             // The calendar alone must not stop every login at the next restart.
             let key_expired = standing.expires.is_some_and(|end| now >= end);
-            return Some(Ok(Accepted { signer, key_expired }));
+            return Some(Ok(Accepted { signer, key_expired, expires }));
         }))
     }
-}
-
-fn signatures(packets: &[u8]) -> impl Iterator<Item = Signature> {
-    let parsed = DetachedSignature::from_bytes_many(packets).into_iter().flatten();
-    parsed.map_while(Result::ok).map(|detached| detached.signature)
 }
 
 fn issuer(signature: &Signature) -> String {

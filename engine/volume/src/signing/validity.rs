@@ -1,8 +1,10 @@
-//! What the `pgp` crate leaves to its caller: key flags, expiry and revocation (RFC 9580, 5.2.3).
+//! What the `pgp` crate leaves to its caller: key flags and expiry (RFC 9580, 5.2.3).
 
 use pgp::composed::{SignedPublicKey, SignedPublicSubKey};
 use pgp::packet::{Signature, SignatureType};
-use pgp::types::{Fingerprint, KeyDetails, Tag};
+use pgp::types::{KeyDetails, Tag};
+
+use super::algorithm::normalized;
 
 /// What a certificate says about one of its keys.
 pub(super) struct Standing {
@@ -14,11 +16,14 @@ pub(super) struct Standing {
 /// The standing of the primary key, from its newest self-signature.
 pub(super) fn of_primary(certificate: &SignedPublicKey) -> Standing {
     let key = &certificate.primary_key;
-    let direct = certificate.details.direct_signatures.iter().filter(|s| s.verify_key(key).is_ok());
+    let direct = certificate.details.direct_signatures.iter();
+    let direct = direct.filter(|signature| normalized(signature, key).verify_key(key).is_ok());
     let certifications = certificate.details.users.iter().flat_map(|user| {
         user.signatures.iter().filter(|signature| {
             signature.typ() != Some(SignatureType::CertRevocation)
-                && signature.verify_certification(key, Tag::UserId, &user.id).is_ok()
+                && normalized(signature, key)
+                    .verify_certification(key, Tag::UserId, &user.id)
+                    .is_ok()
         })
     });
     // A direct signature may exist only to name a revoker, and then says nothing of the flags.
@@ -34,11 +39,11 @@ pub(super) fn of_subkey(certificate: &SignedPublicKey, subkey: &SignedPublicSubK
     let primary = &certificate.primary_key;
     let binding = newest(subkey.signatures.iter().filter(|signature| {
         signature.typ() == Some(SignatureType::SubkeyBinding)
-            && signature.verify_subkey_binding(primary, &subkey.key).is_ok()
+            && normalized(signature, primary).verify_subkey_binding(primary, &subkey.key).is_ok()
     }));
     // 5.2.1.8: a signing subkey must sign back, or anybody could claim it.
     let signs_back = |binding: &Signature| {
-        let back = binding.embedded_signature();
+        let back = binding.embedded_signature().map(|back| normalized(back, &subkey.key));
         back.is_some_and(|back| back.verify_primary_key_binding(&subkey.key, primary).is_ok())
     };
     let own_expiry = binding.and_then(|binding| expiry(&subkey.key, binding));
@@ -48,22 +53,10 @@ pub(super) fn of_subkey(certificate: &SignedPublicKey, subkey: &SignedPublicSubK
     }
 }
 
-/// The keys in `certificate` that it, or one of the separate `revocations`, revokes.
-pub(super) fn revoked(
-    certificate: &SignedPublicKey,
-    revocations: &[Signature],
-) -> Vec<Fingerprint> {
-    let primary = &certificate.primary_key;
-    // A designated revoker's signature cannot be checked without that key, so it is believed.
-    let whole = !certificate.details.revocation_signatures.is_empty()
-        || revocations.iter().any(|signature| signature.verify_key(primary).is_ok());
-    let is_revocation = |s: &Signature| s.typ() == Some(SignatureType::SubkeyRevocation);
-    let subkeys = certificate.public_subkeys.iter();
-    let subkeys = subkeys.filter(|subkey| subkey.signatures.iter().any(is_revocation));
-    subkeys
-        .map(|subkey| subkey.key.fingerprint())
-        .chain(whole.then(|| primary.fingerprint()))
-        .collect()
+/// Whether a signature says that `key` made it.
+pub(super) fn names(signature: &Signature, key: &impl KeyDetails) -> bool {
+    signature.issuer_fingerprint().contains(&&key.fingerprint())
+        || signature.issuer_key_id().contains(&&key.legacy_key_id())
 }
 
 fn newest<'a>(signatures: impl Iterator<Item = &'a Signature>) -> Option<&'a Signature> {

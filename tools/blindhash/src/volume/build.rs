@@ -1,11 +1,11 @@
-//! The commands that add files: `create`, `grow` and `export`.
+//! The commands that add files: `create`, `grow`, `export` and `copy`.
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use blindhash_kernels::Kernel;
 use blindhash_packet::{Name, OrgKey, PoolSize};
-use blindhash_volume::{Build, Built, Error, Progress, SignKey, Trust, Volume};
+use blindhash_volume::{Build, Built, Error, Format, Progress, SignKey, Signing, Trust, Volume};
 
 use super::{Place, TrustArgs, read_sign_key, read_trust};
 use crate::files::read_hex;
@@ -14,6 +14,8 @@ use crate::progress::watch;
 use crate::registry::Location;
 
 const FILE_SIZE: PoolSize = PoolSize::from_mb(1000).expect("it is not zero");
+const COPIES_OF_A_COPY: &str = "Copies of each file, each on another mount [default: those of an \
+                                earlier copy or else the original, as far as the mounts allow]";
 
 #[derive(clap::Args)]
 pub(crate) struct Create {
@@ -25,6 +27,9 @@ pub(crate) struct Create {
     /// The random data in each file [default: 1GB, or the size if that is less]
     #[arg(long, value_name = "SIZE")]
     file_size: Option<PoolSize>,
+    /// 2, or 1 for engines that read only that [default: 2]
+    #[arg(long, value_name = "1|2")]
+    format: Option<Format>,
     #[command(flatten)]
     making: Making,
 }
@@ -68,6 +73,25 @@ pub(crate) struct Export {
 }
 
 #[derive(clap::Args)]
+#[command(mut_arg("sign_key", |key| key.required_unless_present(clap::builder::Resettable::Reset)))]
+#[command(mut_arg("copies", |copies| copies.help(COPIES_OF_A_COPY)))]
+pub(crate) struct Copy {
+    #[command(flatten)]
+    place: Place,
+    #[command(flatten)]
+    trust: TrustArgs,
+    /// A mount for the copy. It may be repeated
+    #[arg(long, value_name = "DIR", required = true)]
+    to: Vec<PathBuf>,
+    /// Convert to this format, which takes a new signature [default: that of an earlier copy, or
+    /// else the original's]
+    #[arg(long, value_name = "1|2")]
+    format: Option<Format>,
+    #[command(flatten)]
+    making: Making,
+}
+
+#[derive(clap::Args)]
 struct Making {
     /// Copies of each new file, each on another mount [default: 1, or what the volume has]
     #[arg(long, value_name = "N")]
@@ -83,7 +107,8 @@ struct Making {
 impl Create {
     pub(super) fn run(self) -> anyhow::Result<()> {
         let file_size = self.file_size.unwrap_or(self.size.min(FILE_SIZE));
-        self.making.build(&self.place, self.size, &[], |build, _| build.create(file_size))
+        let create = |build: &Build<'_>, _: &Trust| build.create_as(file_size, self.format);
+        self.making.build(&self.place, self.size, &[], create)
     }
 }
 
@@ -112,6 +137,22 @@ impl Export {
     }
 }
 
+impl Copy {
+    pub(super) fn run(self) -> anyhow::Result<()> {
+        let Place { volume, mounts } = self.place;
+        let original = Volume::open(&volume, &mounts, &read_trust(&self.trust.files)?)?;
+        original.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+        let signing = match self.making.sign_key.is_some() || self.making.unsigned {
+            true => Signing::Available,
+            false => Signing::Unavailable,
+        };
+        let copy =
+            |build: &Build<'_>, trust: &Trust| build.copy(&original, self.format, signing, trust);
+        let place = Place { volume, mounts: self.to };
+        self.making.build(&place, original.manifest.size(), &self.trust.files, copy)
+    }
+}
+
 impl Making {
     /// Runs `work`, which trusts the signing key beside those in `trusted`, and says what it made.
     fn build(
@@ -132,7 +173,8 @@ impl Making {
         let build = Build { name, mounts, size, copies, sign_key: key.as_ref(), progress };
         let Built { header, files, copies, unsigned } =
             watch("writing", progress, || work(&build, &trust))?;
-        say!("volume {name}: {size}; files: {files} of {}; copies: {copies}", header.file_size)?;
+        let (each, format) = (header.file_size, header.format);
+        say!("volume {name}: {size}; files: {files} of {each}; copies: {copies}; format {format}")?;
         if let Some(spec) = unsigned {
             let spec = spec.display();
             say!(

@@ -97,9 +97,9 @@ fn print(report: &Report) -> anyhow::Result<()> {
     let copies = report.files.iter().flat_map(|file| &file.copies);
     copies.filter_map(|copy| copy.problem.as_ref()).try_for_each(|problem| say!("{problem}"))?;
     report.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
-    let Report { name, kind, copies, signer, .. } = report;
+    let Report { name, kind, copies, signer, format, .. } = report;
     let size = PoolSize::try_from(report.size_mb)?;
-    say!("volume {name}: {size}, {kind}; copies: {copies}; signed by {signer}")?;
+    say!("volume {name}: {size}, {kind}; copies: {copies}; format {format}; signed by {signer}")?;
     match report.files.iter().filter(|file| file.state != "ok").count() {
         _ if report.healthy => say!("healthy"),
         0 => say!("NOT HEALTHY: every file is whole, and a mount needs attention"),

@@ -29,6 +29,8 @@ pub(crate) enum Command {
     Grow(build::Grow),
     /// Write one organization's private pool, which holds no raw block
     Export(build::Export),
+    /// Write a verified copy, for a backup, another host or another format, or extend an earlier one
+    Copy(build::Copy),
     /// Show the mounts and files, without reading the files
     Status(health::Status),
     /// Read every file, and compare it with the signed spec
@@ -70,6 +72,7 @@ impl Command {
             Self::Create(args) => args.run()?,
             Self::Grow(args) => args.run()?,
             Self::Export(args) => args.run()?,
+            Self::Copy(args) => args.run()?,
             Self::Status(args) => return args.run(),
             Self::Verify(args) => return args.run(),
             Self::Repair(args) => return args.run(),

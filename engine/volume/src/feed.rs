@@ -1,0 +1,119 @@
+//! Reading files from end to end, past the page cache, and ahead of whoever uses the bytes.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::sync::mpsc::{self, Receiver, Sender};
+
+use blindhash_sys::{DirectFile, Pages};
+
+use crate::error::{Error, Result};
+use crate::flaw::{self, Flaw};
+use crate::progress::Progress;
+use crate::watch::{self, Watch, Watched};
+
+/// One is being read into while the other is in use.
+const BUFFERS: usize = 2;
+
+/// A file to read, with the lengths that it may have.
+pub(crate) type Wanted = (PathBuf, RangeInclusive<u64>);
+
+/// A thread that reads some files, one after another.
+pub(crate) struct Feed {
+    /// `None` once the mount has hung.
+    reader: Option<Watched<Result<Chunk, Flaw>>>,
+    spent: Sender<Pages>,
+    current: Option<Chunk>,
+}
+
+/// Where a feed stands after a step.
+pub(crate) enum Step {
+    /// It holds a full chunk, and the file goes on.
+    More,
+    /// It holds the file's last bytes, if any.
+    End(DirectFile),
+    /// The file cannot be read to its end.
+    Failed(Flaw),
+}
+
+struct Chunk {
+    buffer: Pages,
+    length: usize,
+    finished: Option<DirectFile>,
+}
+
+impl Feed {
+    /// `chunk_bytes` is a whole number of pages.
+    pub(crate) fn start(files: Vec<Wanted>, chunk_bytes: usize, watch: &Watch) -> Result<Self> {
+        let (spent, buffers) = mpsc::channel();
+        for _ in 0..BUFFERS {
+            let _ = spent.send(Pages::new(chunk_bytes).map_err(Error::Memory)?);
+        }
+        let reader = watch.start(move |chunks| _ = read(files, &buffers, chunks))?;
+        Ok(Self { reader: Some(reader), spent, current: None })
+    }
+
+    /// Lets go of the bytes that it holds, and waits for the next.
+    pub(crate) fn step(&mut self, progress: &Progress) -> Result<Step> {
+        self.release();
+        let Some(reader) = &self.reader else {
+            return Ok(Step::Failed(Flaw::Unreadable(watch::no_answer())));
+        };
+        Ok(match reader.next(progress)? {
+            Ok(Ok(chunk)) => {
+                self.current.insert(chunk).finished.take().map_or(Step::More, Step::End)
+            }
+            Ok(Err(flaw)) => Step::Failed(flaw),
+            Err(timeout) => {
+                self.reader = None;
+                Step::Failed(Flaw::Unreadable(timeout))
+            }
+        })
+    }
+
+    /// Lets go of the bytes that it holds, so that their buffer can be filled again.
+    pub(crate) fn release(&mut self) {
+        if let Some(chunk) = self.current.take() {
+            let _ = self.spent.send(chunk.buffer);
+        }
+    }
+
+    /// The bytes of the last step.
+    pub(crate) fn bytes(&self) -> &[u8] {
+        self.current.as_ref().map_or(&[], |chunk| &chunk.buffer[..chunk.length])
+    }
+}
+
+/// Ends early, with `None`, once the feed has been dropped.
+fn read(
+    files: Vec<Wanted>,
+    buffers: &Receiver<Pages>,
+    chunks: &Sender<Result<Chunk, Flaw>>,
+) -> Option<()> {
+    let mut spare = None;
+    for (path, lengths) in files {
+        let (mut open, mut offset) = (flaw::open(&path, lengths), 0);
+        let last = loop {
+            let file = match open {
+                Ok(file) => file,
+                Err(flaw) => break Err(flaw),
+            };
+            let mut buffer = spare.take().or_else(|| buffers.recv().ok())?;
+            open = match file.read_at(&mut buffer, offset) {
+                Ok(length) if length < buffer.len() => {
+                    break Ok(Chunk { buffer, length, finished: Some(file) });
+                }
+                Ok(length) => {
+                    chunks.send(Ok(Chunk { buffer, length, finished: None })).ok()?;
+                    offset += length as u64;
+                    Ok(file)
+                }
+                Err(error) => {
+                    spare = Some(buffer);
+                    Err(Flaw::Unreadable(error))
+                }
+            };
+        };
+        chunks.send(last).ok()?;
+    }
+    Some(())
+}
