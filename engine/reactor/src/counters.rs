@@ -25,11 +25,11 @@ pub enum Count {
     Shed,
     /// Requests dropped because no copy gave one of their blocks.
     Unanswerable,
-    /// Blocks that failed their CRC.
+    /// Blocks that failed their check, or shared a sector with one that did.
     BadBlocks,
     /// Reads that failed or stayed short.
     ReadErrors,
-    /// Reads that took too long.
+    /// Reads that were late, and so were also sent to another copy.
     ReadTimeouts,
 }
 

@@ -5,16 +5,19 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use blindhash_packet::{PoolSize, START_SILENCE};
-use blindhash_sys::{CoreList, check_ring, raise_open_file_limit};
+use blindhash_sys::{CoreList, MemoryRoom, raise_open_file_limit};
 use blindhash_volume::{Progress, Trust, Volume};
 use socket2::SockRef;
 use tracing::warn;
 
-use crate::cores::{Core, Plan};
-use crate::keeper::Keeper;
+use crate::cores::{self, Core, Plan};
+use crate::counters::Stats;
+use crate::error::Error;
+use crate::keeper::{Keeper, Status};
+use crate::mail::Command;
 use crate::net::{Sockets, accept};
-use crate::reactor::Command;
-use crate::{Error, Io, Settings, Stats, Status};
+use crate::settings::{Io, Settings};
+use crate::traffic::Traffic;
 
 /// A running engine. Dropping it answers the requests in hand, and stops it.
 pub struct Engine {
@@ -35,14 +38,16 @@ impl Engine {
     ) -> Result<Self, Error> {
         settings.check()?;
         settings.kernel.self_test()?;
-        settings.io = resolve(settings.io)?;
+        let cores = CoreList::resolve(settings.cores.as_ref()).map_err(Error::Host)?;
+        let volume = Volume::open(&settings.volume, &settings.mounts, trust)?;
+        let (copies, file_limit) = make_room(&settings, &volume, cores.len(), 0)?;
+        // Room for the volume to double before any file is read unregistered.
+        let file_table = (2 * copies + 256).min(file_limit).min(1 << 20) as u32;
+        let cores = cores::prepare(&mut settings, &cores, file_table)?;
         if settings.io != Io::Uring && (settings.poll || settings.sqpoll) {
             warn!("--poll and --sqpoll need io_uring; going on without them");
             (settings.poll, settings.sqpoll) = (false, false);
         }
-        let cores = CoreList::resolve(settings.cores.as_ref()).map_err(Error::Host)?;
-        let volume = Volume::open(&settings.volume, &settings.mounts, trust)?;
-        let (copies, file_limit) = make_room(&settings, &volume, cores.len(), 0)?;
 
         let address = settings.listen;
         let cannot_listen = |cause| Error::Listen { address, cause };
@@ -55,16 +60,12 @@ impl Engine {
         std::thread::sleep(START_SILENCE.saturating_sub(bound_at.elapsed()));
 
         let plan = Plan {
-            settings: Arc::clone(&settings),
             view: keeper.view(),
-            keeper: keeper.sender(),
-            // Room for the volume to double before any file is read unregistered.
-            file_table: (2 * copies + 256).min(file_limit).min(1 << 20) as u32,
+            notify: keeper.listener(),
+            traffic: Arc::new(Traffic::new(settings.mounts.len())),
+            epoch: Instant::now(),
         };
-        let start = |(core, udp)| {
-            Core::start(core, udp, &plan).map_err(|cause| Error::Core { core, cause })
-        };
-        let cores = cores.into_iter().zip(sockets.udp).map(start).collect::<Result<Vec<_>, _>>()?;
+        cores.iter().zip(sockets.udp).try_for_each(|(core, udp)| core.serve(udp, &plan))?;
         let mailboxes: Vec<_> = cores.iter().map(|core| core.mailbox.clone()).collect();
         keeper.publish_to(mailboxes.clone());
 
@@ -76,7 +77,7 @@ impl Engine {
             mailboxes[turn].send(Command::Connection(stream));
         };
         let acceptor = std::thread::Builder::new().name("acceptor".into());
-        acceptor.spawn(move || accept(&accepting, deliver)).map_err(Error::Host)?;
+        blindhash_sys::spawn(acceptor, move || accept(&accepting, deliver)).map_err(Error::Host)?;
         Ok(Self { settings, listener, cores, keeper })
     }
 
@@ -120,20 +121,6 @@ impl Drop for Engine {
     }
 }
 
-fn resolve(io: Io) -> Result<Io, Error> {
-    match io {
-        Io::Uring => Ok(check_ring().map(|()| io)?),
-        Io::Auto => Ok(check_ring().map_or_else(
-            |unavailable| {
-                warn!("{unavailable}\n  going on with --io threads, which is slower");
-                Io::Threads
-            },
-            |()| Io::Uring,
-        )),
-        Io::Threads | Io::Memory => Ok(io),
-    }
-}
-
 /// Makes sure of descriptors for the volume, and of memory for the files beyond the `loaded` ones.
 /// Returns the number of copies and the limit on open files.
 fn make_room(
@@ -145,10 +132,11 @@ fn make_room(
     let manifest = &volume.manifest;
     let needed = manifest.header().file_length() * u64::from(manifest.file_count() - loaded);
     if settings.io == Io::Memory
-        && let Some(available) = blindhash_sys::available_memory().filter(|&bytes| bytes < needed)
+        && let Some(MemoryRoom { bytes, limit }) = blindhash_sys::memory_room()
+        && bytes < needed
     {
-        let (needed_mb, available_mb) = (needed / 1_000_000, available / 1_000_000);
-        return Err(Error::TooLargeForMemory { needed_mb, available_mb });
+        let (needed_mb, available_mb) = (needed / 1_000_000, bytes / 1_000_000);
+        return Err(Error::TooLargeForMemory { needed_mb, available_mb, limit });
     }
     let copies = volume.mounts.iter().map(|mount| mount.files.len() as u64).sum();
     // Each mount's worker and scrub open a batch of files and their parity.

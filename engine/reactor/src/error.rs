@@ -34,10 +34,10 @@ pub enum Error {
     #[error("--io memory must load the volume before it can serve\n  leave out --serve-at-once")]
     MemoryAtOnce,
     #[error(
-        "--io memory needs {needed_mb}MB, and {available_mb}MB is available\n  \
-         use --io uring, which needs no memory for the pool"
+        "--io memory needs {needed_mb}MB, and {available_mb}MB is available: the limit is {limit}\n  \
+         raise it, or use --io uring, which needs no memory for the pool"
     )]
-    TooLargeForMemory { needed_mb: u64, available_mb: u64 },
+    TooLargeForMemory { needed_mb: u64, available_mb: u64, limit: &'static str },
     #[error(
         "there is no sound copy of {0}\n  \
          give every mount, or restore the files from a backup; --allow-incomplete serves the \

@@ -1,8 +1,9 @@
 //! The engine: it takes requests over UDP or TCP, reads the pool, and replies with Salt2.
 //!
-//! Two parts decide, and know no socket, file or clock. Each core's `Pipeline` takes requests
-//! through their reads, and the one `Ledger` says which copies are believed and what to repair.
-//! `simulation/` drives both on faulty disks. The rest carries out what they decide.
+//! Three parts decide, and know no socket, file or clock. Each core's `Pipeline` takes requests
+//! through their reads, `Traffic` says how much the drives can take, and the `Ledger` says which
+//! copies are believed and what to repair. `simulation/` drives them all on faulty disks. The rest
+//! carries out what they decide.
 
 mod cores;
 mod counters;
@@ -10,6 +11,7 @@ mod disk;
 mod engine;
 mod error;
 mod keeper;
+mod mail;
 mod map;
 mod net;
 mod pipeline;
@@ -17,6 +19,7 @@ mod reactor;
 mod settings;
 #[cfg(test)]
 mod simulation;
+mod traffic;
 
 pub use counters::{Count, Stats};
 pub use engine::Engine;

@@ -13,6 +13,9 @@ pub(crate) type CopyId = u32;
 /// A set of mounts, one bit each.
 pub(crate) type Mounts = u64;
 
+/// The unit in which a drive goes wrong. No read of a drive is smaller.
+pub(crate) const SECTOR_BYTES: usize = 512;
+
 /// The volume as the cores see it.
 pub(crate) struct Map {
     pub(crate) header: Header,
@@ -33,7 +36,8 @@ pub(crate) struct Replica {
     /// earlier epoch says nothing about the copy as it is now.
     pub(crate) epoch: u32,
     pub(crate) mount: usize,
-    /// What its reads are aligned to: a power of two.
+    /// What its reads are aligned to: a power of two from [`SECTOR_BYTES`] up, or 1 for an image
+    /// in RAM.
     pub(crate) alignment: usize,
     /// `Some` if the copy is a last resort, with the byte ranges, in order, that are known to be
     /// damaged.

@@ -1,26 +1,27 @@
 //! One core's loop: wait, take packets, advance the pipeline, send replies.
 
 use std::io;
-use std::net::{SocketAddr, TcpStream, UdpSocket};
+use std::net::{SocketAddr, UdpSocket};
 use std::os::fd::{AsFd, OwnedFd};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use blindhash_packet::{REPLY_BYTES, REQUEST_BYTES, Reply, Request, wipe};
 use blindhash_sys::{Inbox, Outbox};
-use crossbeam_channel::{Receiver, Sender};
+use crossbeam_channel::Receiver;
 use rustix::buffer::spare_capacity;
 use rustix::event::Timespec;
 use rustix::event::epoll::{self, EventData, EventFlags};
 use rustix::io::Errno;
 use tracing::warn;
 
-use crate::Settings;
 use crate::counters::{Count, Counters};
 use crate::disk::{Backend, Next};
-use crate::keeper::{Message, View};
+use crate::mail::{Command, Notice, View};
 use crate::net::{Bell, StreamId, Streams};
 use crate::pipeline::{Output, Pipeline};
+use crate::settings::Settings;
+use crate::traffic::Traffic;
 
 const UDP_KEY: u64 = 0;
 const BELL_KEY: u64 = 1;
@@ -28,21 +29,16 @@ const BELL_KEY: u64 = 1;
 const WIPE_AFTER: Duration = Duration::from_millis(100);
 const STACK_WIPE_BYTES: usize = 128 * 1024;
 
-/// What other threads tell a core.
-pub(crate) enum Command {
-    View(View),
-    Connection(TcpStream),
-    /// Take no more requests, answer those in hand, and return.
-    Stop,
-}
-
 /// What joins a core to the rest of the engine.
 pub(crate) struct Wiring {
     pub(crate) udp: UdpSocket,
     pub(crate) bell: Arc<Bell>,
     pub(crate) commands: Receiver<Command>,
-    pub(crate) keeper: Sender<Message>,
+    pub(crate) notify: Arc<dyn Fn(Notice) + Send + Sync>,
     pub(crate) counters: Arc<Counters>,
+    pub(crate) traffic: Arc<Traffic>,
+    /// The start of the clock that the cores share.
+    pub(crate) epoch: Instant,
 }
 
 pub(crate) struct Reactor<B> {
@@ -56,7 +52,6 @@ pub(crate) struct Reactor<B> {
     inbox: Inbox<{ REQUEST_BYTES + 1 }>,
     outbox: Outbox<REPLY_BYTES>,
     streams: Streams,
-    started: Instant,
     stopping: bool,
 }
 
@@ -86,7 +81,14 @@ impl<B: Backend> Reactor<B> {
         let (map, counters) = (Arc::clone(&view.map), Arc::clone(&wiring.counters));
         let (mounts, depth) = (settings.mounts.len(), settings.queue_depth);
         Ok(Self {
-            pipeline: Pipeline::new(settings.kernel, map, mounts, depth, counters),
+            pipeline: Pipeline::new(
+                settings.kernel,
+                map,
+                mounts,
+                depth,
+                Arc::clone(&wiring.traffic),
+                counters,
+            ),
             wiring,
             backend,
             view,
@@ -95,7 +97,6 @@ impl<B: Backend> Reactor<B> {
             inbox: Inbox::default(),
             outbox: Outbox::default(),
             streams: Streams::new(BELL_KEY + 1),
-            started: Instant::now(),
             stopping: false,
         })
     }
@@ -103,7 +104,7 @@ impl<B: Backend> Reactor<B> {
     pub(crate) fn run(mut self) -> io::Result<()> {
         let mut wipe_at = None;
         while !(self.stopping && self.pipeline.is_idle()) {
-            let now = self.started.elapsed();
+            let now = self.wiring.epoch.elapsed();
             if self.pipeline.is_idle() && wipe_at.take_if(|at| *at <= now).is_some() {
                 zeroize::zeroize_stack::<STACK_WIPE_BYTES>();
             }
@@ -114,7 +115,7 @@ impl<B: Backend> Reactor<B> {
                 self.receive(patience)?;
             }
             if !self.pipeline.is_idle() {
-                wipe_at = Some(self.started.elapsed() + WIPE_AFTER);
+                wipe_at = Some(self.wiring.epoch.elapsed() + WIPE_AFTER);
             }
             self.advance();
         }
@@ -128,7 +129,7 @@ impl<B: Backend> Reactor<B> {
             Ok(_) | Err(Errno::INTR) => {}
             Err(error) => return Err(error.into()),
         }
-        let now = self.started.elapsed();
+        let now = self.wiring.epoch.elapsed();
         for index in 0..self.events.len() {
             let (pipeline, counters) = (&mut self.pipeline, &*self.wiring.counters);
             let mut offer = |packet: &[u8], route| {
@@ -164,9 +165,8 @@ impl<B: Backend> Reactor<B> {
                 Command::View(view) => {
                     self.backend.attach(&view.sources);
                     self.pipeline.set_map(Arc::clone(&view.map));
-                    // Closing a file on a failing drive can block, so the keeper does it.
                     let old = std::mem::replace(&mut self.view, view);
-                    let _ = self.wiring.keeper.send(Message::Retired(old));
+                    (self.wiring.notify)(Notice::Retired(old));
                 }
                 Command::Connection(socket) => {
                     if let Err(error) = self.streams.add(socket, self.epoll.as_fd()) {
@@ -179,8 +179,8 @@ impl<B: Backend> Reactor<B> {
     }
 
     fn advance(&mut self) {
-        let now = self.started.elapsed();
-        let Wiring { udp, keeper, counters, .. } = &self.wiring;
+        let now = self.wiring.epoch.elapsed();
+        let Wiring { udp, notify, counters, .. } = &self.wiring;
         let (mut datagrams, mut frames) = (0, 0);
         self.pipeline.advance(now, &mut self.backend, &mut |output| match output {
             Output::Reply(Caller { tx_id, route }, salt2) => {
@@ -191,7 +191,7 @@ impl<B: Backend> Reactor<B> {
                 }
                 wipe(&mut reply);
             }
-            Output::Fault(fault) => drop(keeper.send(Message::Fault(fault))),
+            Output::Fault(fault) => notify(Notice::Fault(fault)),
         });
         datagrams += self.outbox.flush(udp);
         let stream_bytes = self.streams.flush(now, self.epoll.as_fd());

@@ -56,16 +56,21 @@ enum Cli {
 fn main() -> ExitCode {
     let result = config::expand(Cli::command(), std::env::args_os().collect())
         .and_then(|arguments| Cli::parse_from(arguments).run());
-    result.unwrap_or_else(|error| {
+    let status = result.unwrap_or_else(|error| {
         if !output::is_closed(&error) {
-            eprintln!("error: {error:#}");
+            daemon::log::report(&format!("error: {error:#}"));
         }
         ExitCode::from(2)
-    })
+    });
+    daemon::log::flush();
+    status
 }
 
 impl Cli {
     fn run(self) -> anyhow::Result<ExitCode> {
+        if matches!(self, Self::Dev(_) | Self::Engine(_) | Self::Server(_)) {
+            daemon::log::detach();
+        }
         let done = |()| ExitCode::SUCCESS;
         match self {
             Self::Dev(args) => args.run().map(done),

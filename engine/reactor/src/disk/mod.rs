@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use blindhash_sys::{DirectFile, MAX_ALIGNMENT, Pages};
 
-use crate::map::CopyId;
+use crate::map::{CopyId, SECTOR_BYTES};
 pub(crate) use memory::Memory;
 pub(crate) use threads::Threads;
 pub(crate) use uring::Uring;
@@ -44,6 +44,9 @@ pub(crate) trait Disk {
 
 /// A [`Disk`] that a core can sleep on.
 pub(crate) trait Backend: Disk {
+    /// Locks its buffers in memory, if that helps and is allowed.
+    fn pin_buffers(&mut self) {}
+
     /// Takes up the open copies, which are indexed by their ids.
     fn attach(&mut self, sources: &Arc<[Option<Source>]>);
 
@@ -73,7 +76,7 @@ pub(crate) struct Source {
 
 impl Source {
     pub(crate) fn alignment(&self) -> usize {
-        if self.image.is_some() { 1 } else { self.file.alignment() }
+        if self.image.is_some() { 1 } else { self.file.alignment().max(SECTOR_BYTES) }
     }
 }
 

@@ -11,8 +11,8 @@ use blindhash_sys::{DirectFile, Pages};
 use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::{BUFFER_BYTES, Backend, Disk, Read, Source, not_attached};
-use crate::Settings;
 use crate::net::Bell;
+use crate::settings::Settings;
 
 /// One core's threads, shared out among the mounts.
 const THREADS: usize = 32;
@@ -39,7 +39,7 @@ impl Threads {
             for _ in 0..(THREADS / mount_count).max(LEAST_THREADS_A_MOUNT).min(depth) {
                 let (tasks, finish, bell) = (tasks.clone(), finish.clone(), Arc::clone(bell));
                 let thread = std::thread::Builder::new().name("reader".into()).stack_size(1 << 17);
-                thread.spawn(move || serve(&tasks, &finish, &bell))?;
+                blindhash_sys::spawn(thread, move || serve(&tasks, &finish, &bell))?;
             }
             mounts.push(sender);
         }
@@ -51,6 +51,7 @@ impl Threads {
 
 fn serve(tasks: &Receiver<Task>, finish: &Sender<Done>, bell: &Bell) {
     for (read, file, mut buffer) in tasks {
+        blindhash_sys::touch(&mut buffer[read.into.clone()]);
         let result = file.ok_or_else(not_attached);
         let result =
             result.and_then(|file| file.file().read_at(&mut buffer[read.into], read.offset));

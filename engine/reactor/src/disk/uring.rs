@@ -5,11 +5,11 @@ use std::os::fd::BorrowedFd;
 use std::sync::{Arc, Once};
 use std::time::Duration;
 
-use blindhash_sys::{Ring, RingOptions};
+use blindhash_sys::{Buffers, Ring, RingOptions};
 use tracing::warn;
 
 use super::{BUFFER_BYTES, Backend, Disk, Next, Read, Source};
-use crate::Settings;
+use crate::settings::Settings;
 
 /// Idle drives get this many reads at once, and work on them while the kernel prepares the rest.
 /// Reads that hang count as in flight, so while a mount hangs the others may get no head start.
@@ -18,39 +18,44 @@ const HEAD_START: usize = 16;
 pub(crate) struct Uring {
     ring: Ring,
     in_flight: usize,
+    /// The bytes that all cores together would lock, with their buffers.
+    locked_bytes: u64,
     /// An error from `flush`, which the next `wait` returns.
     broken: Option<io::Error>,
 }
 
 impl Uring {
-    /// A ring with a table for `files` copies. Any beyond those are read unregistered.
-    pub(crate) fn new(settings: &Settings, files: u32) -> io::Result<Self> {
-        let mut options = RingOptions {
-            buffers: settings.mounts.len() * settings.queue_depth,
-            buffer_bytes: BUFFER_BYTES,
-            files,
-            poll: settings.poll,
-            sqpoll: settings.sqpoll,
-        };
-        let ring = Ring::new(&options).or_else(|error| {
-            if !std::mem::take(&mut options.sqpoll) {
-                return Err(error);
-            }
+    /// The memory for one core's reads.
+    pub(crate) fn buffers(settings: &Settings) -> io::Result<Buffers> {
+        Buffers::new(options(settings, 0).buffers, BUFFER_BYTES)
+    }
+
+    /// One of as many rings as `cores`, with a table for `files` copies. Any beyond those are read
+    /// unregistered.
+    pub(crate) fn new(
+        settings: &Settings,
+        buffers: Buffers,
+        cores: usize,
+        files: u32,
+    ) -> io::Result<Self> {
+        let options = options(settings, files);
+        let ring = Ring::sharing(&options, buffers, cores)?;
+        if let Some(error) = ring.sqpoll_error() {
             static WARNED: Once = Once::new();
             WARNED.call_once(|| warn!("cannot use SQPOLL: {error}; going on without it"));
-            Ring::new(&options)
-        })?;
-        if let Some(error) = ring.registration_error() {
-            static WARNED: Once = Once::new();
-            let kib = options.buffers * BUFFER_BYTES / 1024;
-            WARNED.call_once(|| {
-                warn!(
-                    "cannot register buffers: {error}; going on with unregistered ones, which are \
-                     slower; raise RLIMIT_MEMLOCK (ulimit -l) to over {kib} KiB a core"
-                );
-            });
         }
-        Ok(Self { ring, in_flight: 0, broken: None })
+        let locked_bytes = cores as u64 * options.locked_bytes();
+        Ok(Self { ring, in_flight: 0, locked_bytes, broken: None })
+    }
+}
+
+fn options(settings: &Settings, files: u32) -> RingOptions {
+    RingOptions {
+        buffers: settings.mounts.len() * settings.queue_depth,
+        buffer_bytes: BUFFER_BYTES,
+        files,
+        poll: settings.poll,
+        sqpoll: settings.sqpoll,
     }
 }
 
@@ -79,6 +84,20 @@ impl Disk for Uring {
 }
 
 impl Backend for Uring {
+    fn pin_buffers(&mut self) {
+        self.ring.register_buffers();
+        if let Some(error) = self.ring.registration_error() {
+            static WARNED: Once = Once::new();
+            let kib = self.locked_bytes.div_ceil(1024);
+            WARNED.call_once(|| {
+                warn!(
+                    "cannot register buffers: {error}; going on with unregistered ones, which are \
+                     slower; raise RLIMIT_MEMLOCK (ulimit -l) to {kib} KiB or more"
+                );
+            });
+        }
+    }
+
     fn attach(&mut self, sources: &Arc<[Option<Source>]>) {
         for (source, id) in sources.iter().zip(0..) {
             let polled = source.as_ref().is_some_and(|source| source.polled);

@@ -39,9 +39,17 @@ impl Descriptors {
 
 /// Whether `path` still leads to this open file.
 pub(super) fn is_at(file: &DirectFile, path: &Path) -> bool {
-    let identity = |metadata: Metadata| (metadata.dev(), metadata.ino());
-    let held = file.file().metadata().ok().map(identity);
-    held.is_some() && held == path.metadata().ok().map(identity)
+    identity(file.file().metadata()).is_some_and(|held| Some(held) == identity(path.metadata()))
+}
+
+/// Whether two descriptors are of one file.
+pub(super) fn is_same(one: &DirectFile, other: &DirectFile) -> bool {
+    let [one, other] = [one, other].map(|file| identity(file.file().metadata()));
+    one.is_some() && one == other
+}
+
+fn identity(metadata: std::io::Result<Metadata>) -> Option<(u64, u64)> {
+    metadata.ok().map(|metadata| (metadata.dev(), metadata.ino()))
 }
 
 fn stamp(metadata: &Metadata) -> (u64, Option<SystemTime>) {

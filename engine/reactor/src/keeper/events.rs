@@ -37,4 +37,6 @@ pub(crate) enum Finding {
     Located { alignment: usize, damage: Vec<Range<u64>> },
     /// A repair failed.
     Unrepaired,
+    /// Another process is writing it.
+    Deferred,
 }

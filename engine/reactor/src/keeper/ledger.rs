@@ -3,6 +3,7 @@
 //! The ledger knows no file, thread or clock. It is told what happened, and asked for each mount's
 //! next task. A copy becomes sound in one way only: [`Finding::Verified`].
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,8 +19,8 @@ use crate::map::{CopyId, Map, Replica};
 const SURVEY_EVERY: Duration = Duration::from_secs(10);
 /// Work that keeps failing, or keeps finding nothing, is put off for at most this long.
 const LONGEST_DELAY: Duration = Duration::from_secs(120);
-/// As many files as the widest kernel hashes at once.
-const CHECK_BATCH: usize = 8;
+/// How long a copy is left to another process that is writing it.
+const DEFERRAL: Duration = Duration::from_secs(2);
 
 pub(crate) struct Ledger {
     header: Header,
@@ -27,8 +28,9 @@ pub(crate) struct Ledger {
     pub(super) copies: Vec<CopyRecord>,
     pub(super) by_file: Vec<Vec<CopyId>>,
     pub(super) mounts: Vec<MountRecord>,
-    /// The copies to make up, once every mount has been seen.
-    placement: Option<Placement>,
+    pub(super) placement: Placement,
+    /// Whether missing copies are still to be made up, once every mount has been seen.
+    to_make_up: bool,
     mode: Mode,
 }
 
@@ -50,68 +52,92 @@ pub(super) struct CopyRecord {
     epoch: u32,
     alignment: usize,
     retry: Backoff,
+    deferred_until: Duration,
+    /// Its entry in its mount's `work`.
+    turn: Option<Turn>,
 }
 
 #[derive(Clone, PartialEq, Eq)]
 pub(super) enum Health {
     Offline,
-    /// Read only when no sound copy can be, and never within these ranges.
+    /// Read only when no better copy can be, and never within these ranges.
     Suspect(Arc<[Range<u64>]>),
+    /// In service after a quick look.
+    Unverified,
     Sound,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Need {
     Glance,
-    Check,
     Mend,
+    Check,
+}
+
+/// The order of work: first what gives a file a copy in service.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Turn {
+    covered: bool,
+    need: Need,
+    id: CopyId,
 }
 
 #[derive(Default)]
 pub(super) struct MountRecord {
     /// `None` until the first survey.
     pub(super) online: Option<bool>,
+    /// Whether it has stopped completing reads. Its copies are kept for when it goes on.
+    silent: bool,
+    /// The limit of the host that its last task ran into.
+    pub(super) obstacle: Option<String>,
+    pub(super) copies: Vec<CopyId>,
+    work: BTreeSet<Turn>,
     busy: bool,
     /// Whether the next survey may write the metadata.
     update: bool,
     survey: Backoff,
+    hold: Backoff,
 }
 
 impl Ledger {
     pub(crate) fn new(header: Header, size: PoolSize, mounts: usize, mode: Mode) -> Self {
-        let mounts = (0..mounts).map(|_| MountRecord::default()).collect();
         Self {
             header,
             size,
             copies: Vec::new(),
             by_file: Vec::new(),
-            mounts,
-            placement: None,
+            mounts: (0..mounts).map(|_| MountRecord::default()).collect(),
+            placement: Placement { copies: 1, mounts },
+            to_make_up: false,
             mode,
         }
     }
 
     /// Takes up the volume's size, looks at every mount again, and retries whatever was put off.
     pub(crate) fn load(&mut self, size: PoolSize, placement: Placement) {
-        (self.size, self.placement) = (size.max(self.size), Some(placement));
+        (self.size, self.placement, self.to_make_up) = (size.max(self.size), placement, true);
         self.by_file.resize((self.size.mb() / self.header.file_size.mb()) as usize, Vec::new());
         for mount in &mut self.mounts {
-            (mount.update, mount.survey) = (true, Backoff::default());
+            (mount.update, mount.survey, mount.hold) =
+                (true, Backoff::default(), Backoff::default());
         }
-        self.copies.iter_mut().for_each(|copy| copy.retry = Backoff::default());
+        for copy in &mut self.copies {
+            (copy.retry, copy.deferred_until) = (Backoff::default(), Duration::ZERO);
+        }
     }
 
-    /// What an idle mount should do now. It is then busy until [`Ledger::finished`].
-    pub(crate) fn next_task(&mut self, mount: usize, now: Duration) -> Option<Task> {
+    /// What an idle mount should do now, checking at most `batch` copies. It is then busy until
+    /// [`Ledger::finished`].
+    pub(crate) fn next_task(&mut self, mount: usize, batch: usize, now: Duration) -> Option<Task> {
         let record = &mut self.mounts[mount];
-        if record.busy {
+        if record.busy || now < record.hold.not_before {
             return None;
         }
         let task = if now >= record.survey.not_before {
             Task::Survey { update: std::mem::take(&mut record.update) }
-        } else if record.online == Some(true) {
+        } else if self.is_online(mount) {
             self.make_up_copies();
-            self.next_work(mount, now)?
+            self.next_work(mount, batch, now)?
         } else {
             return None;
         };
@@ -119,22 +145,35 @@ impl Ledger {
         Some(task)
     }
 
-    pub(crate) fn finished(&mut self, mount: usize) {
-        self.mounts[mount].busy = false;
+    /// A mount's task has ended, perhaps at a limit of the host. That is held against no copy, and
+    /// the work is tried again later.
+    pub(crate) fn finished(&mut self, mount: usize, obstacle: Option<String>, now: Duration) {
+        let record = &mut self.mounts[mount];
+        if obstacle.is_some() {
+            record.hold.strike(now, Duration::from_secs(1), SURVEY_EVERY);
+        }
+        (record.busy, record.obstacle) = (false, obstacle);
     }
 
     /// A core's read of a copy failed. Returns whether that is news.
     pub(crate) fn read_failed(&mut self, id: CopyId, epoch: u32, now: Duration) -> bool {
         let copy = &mut self.copies[id as usize];
         let news = copy.epoch == epoch && copy.need != Some(Need::Mend);
-        if copy.epoch == epoch && copy.health == Health::Sound {
-            copy.health = Health::Suspect(Arc::new([]));
+        if copy.epoch == epoch {
+            copy.doubt();
         }
         if news {
             copy.need = Some(Need::Mend);
             copy.retry.strike(now, Duration::ZERO, LONGEST_DELAY);
         }
+        self.reorder(id);
         news
+    }
+
+    /// A mount has stopped completing reads, or has gone on. Nothing on it is doubted for that.
+    pub(crate) fn silenced(&mut self, mount: usize, silent: bool) {
+        self.mounts[mount].silent = silent;
+        self.mounts[mount].copies.clone().into_iter().for_each(|id| self.reorder(id));
     }
 
     /// A mount is failing whole. Returns whether that is news.
@@ -144,17 +183,17 @@ impl Ledger {
         if record.online.replace(false) == Some(false) {
             return false;
         }
-        for id in self.on_mount(mount).collect::<Vec<_>>() {
-            let spare = self.sound_elsewhere(id);
+        for id in record.copies.clone() {
+            let spare = self.served_elsewhere(id);
             let copy = &mut self.copies[id as usize];
             // Many files are verified much faster together than one by one.
             copy.need = Some(Need::Check);
-            match copy.health {
-                _ if self.mode == Mode::Resident => {}
+            match self.mode {
+                Mode::Resident => {}
                 _ if spare => copy.health = Health::Offline,
-                Health::Sound => copy.health = Health::Suspect(Arc::new([])),
-                Health::Suspect(_) | Health::Offline => {}
+                _ => copy.doubt(),
             }
+            self.reorder(id);
         }
         true
     }
@@ -173,61 +212,30 @@ impl Ledger {
             }
         }
         for &id in &survey.changed {
-            let spare = self.sound_elsewhere(id) && self.mode != Mode::Resident;
+            let spare = self.served_elsewhere(id) && self.mode != Mode::Resident;
             let copy = &mut self.copies[id as usize];
             copy.need.get_or_insert(Need::Mend);
-            if spare && copy.health == Health::Sound {
-                copy.health = Health::Suspect(Arc::new([]));
+            if spare {
+                copy.doubt();
             }
+            self.reorder(id);
         }
     }
 
     /// Records what a task found out about a copy. Returns whether the copy's new descriptor, if
     /// one came with the finding, is to be served.
     pub(crate) fn found(&mut self, id: CopyId, finding: &Finding, now: Duration) -> bool {
-        let copy = &mut self.copies[id as usize];
-        let mount = copy.mount;
-        if self.mounts[mount].online != Some(true) {
+        if self.mounts[self.place(id).1].online != Some(true) {
             // The mount failed meanwhile, and everything on it will be checked again.
             return false;
         }
-        let (health, alignment) = match *finding {
-            Finding::Plausible { alignment } => {
-                copy.need = Some(Need::Check);
-                let Some(alignment) = alignment else { return false };
-                (Health::Sound, alignment)
-            }
-            Finding::Verified { alignment, parity_sound, restored } => {
-                copy.need = (!parity_sound).then_some(Need::Mend);
-                let recovered = parity_sound && std::mem::take(&mut copy.unrepaired);
-                if restored {
-                    copy.retry = Backoff::default();
-                }
-                if recovered {
-                    // What held this one back may have held back the others.
-                    self.copies.iter_mut().for_each(|copy| copy.retry.not_before = now);
-                }
-                (Health::Sound, alignment)
-            }
-            Finding::Located { alignment, ref damage } => {
-                (Health::Suspect(damage[..].into()), alignment)
-            }
-            Finding::Flawed { misleading } => {
-                copy.need = Some(Need::Mend);
-                if misleading && self.mode != Mode::Resident {
-                    copy.health = Health::Offline;
-                }
-                return false;
-            }
-            Finding::Unrepaired => {
-                (copy.need, copy.unrepaired) = (Some(Need::Mend), true);
-                copy.retry.strike(now, Duration::from_secs(1), LONGEST_DELAY);
-                return false;
-            }
-        };
+        let served = self.judge(id, finding, now);
         let copy = &mut self.copies[id as usize];
-        (copy.health, copy.alignment, copy.epoch) = (health, alignment, copy.epoch + 1);
-        true
+        if let Some((health, alignment)) = served.clone() {
+            (copy.health, copy.alignment, copy.epoch) = (health, alignment, copy.epoch + 1);
+        }
+        self.reorder(id);
+        served.is_some()
     }
 
     /// The copy of `file` on `mount`, if no work on it is pending.
@@ -251,7 +259,7 @@ impl Ledger {
             let suspect = match health {
                 Health::Offline => return None,
                 Health::Suspect(damage) => Some(Arc::clone(damage)),
-                Health::Sound => None,
+                Health::Unverified | Health::Sound => None,
             };
             Some(Replica { id, epoch, mount, alignment, suspect })
         };
@@ -267,45 +275,109 @@ impl Ledger {
         }
     }
 
-    pub(super) fn on_mount(&self, mount: usize) -> impl Iterator<Item = CopyId> {
-        self.copies.iter().zip(0..).filter(move |(copy, _)| copy.mount == mount).map(|(_, id)| id)
+    pub(crate) fn is_online(&self, mount: usize) -> bool {
+        self.mounts[mount].online == Some(true) && !self.mounts[mount].silent
     }
 
-    pub(super) fn is_online(&self, mount: usize) -> bool {
-        self.mounts[mount].online == Some(true)
+    /// How many mounts have work to do, or to finish.
+    pub(super) fn working_mounts(&self) -> usize {
+        (0..self.mounts.len())
+            .filter(|&m| self.is_online(m) && !self.mounts[m].work.is_empty())
+            .count()
     }
 
-    /// The work that soonest gives a file a sound copy, or failing that any work.
-    fn next_work(&self, mount: usize, now: Duration) -> Option<Task> {
-        let due = |id: CopyId| {
-            let copy = &self.copies[id as usize];
-            let need =
-                copy.need.filter(|&need| need != Need::Mend || now >= copy.retry.not_before)?;
-            let covered = copy.health == Health::Sound || self.sound_elsewhere(id);
-            Some((covered, need == Need::Check, need, id))
-        };
-        let mut work: Vec<_> = self.on_mount(mount).filter_map(due).collect();
-        work.sort_unstable();
-        let &(.., need, first) = work.first()?;
-        let alike = work.iter().filter(|work| work.2 == need).map(|work| work.3);
+    /// Whether requests go to the copy as a first choice.
+    pub(super) fn is_served(&self, copy: &CopyRecord) -> bool {
+        matches!(copy.health, Health::Sound | Health::Unverified) && !self.is_silent(copy.mount)
+    }
+
+    pub(super) fn is_silent(&self, mount: usize) -> bool {
+        self.mounts[mount].silent
+    }
+
+    /// Sets what a copy needs next. Returns its health and alignment, if it has a new descriptor.
+    fn judge(&mut self, id: CopyId, finding: &Finding, now: Duration) -> Option<(Health, usize)> {
+        let copy = &mut self.copies[id as usize];
+        match *finding {
+            Finding::Plausible { alignment } => {
+                copy.need = Some(Need::Check);
+                return Some((Health::Unverified, alignment?));
+            }
+            Finding::Verified { alignment, parity_sound, restored } => {
+                copy.need = (!parity_sound).then_some(Need::Mend);
+                if restored {
+                    copy.retry = Backoff::default();
+                }
+                if parity_sound && std::mem::take(&mut copy.unrepaired) {
+                    // What held this one back may have held back the others.
+                    let waiting = self.mounts.iter().flat_map(|mount| &mount.work);
+                    waiting.for_each(|turn| self.copies[turn.id as usize].retry.not_before = now);
+                }
+                return Some((Health::Sound, alignment));
+            }
+            Finding::Located { alignment, ref damage } => {
+                return Some((Health::Suspect(damage[..].into()), alignment));
+            }
+            Finding::Flawed { misleading } => {
+                copy.need = Some(Need::Mend);
+                if misleading && self.mode != Mode::Resident {
+                    copy.health = Health::Offline;
+                }
+            }
+            Finding::Unrepaired => {
+                (copy.need, copy.unrepaired) = (Some(Need::Mend), true);
+                copy.retry.strike(now, Duration::from_secs(1), LONGEST_DELAY);
+            }
+            Finding::Deferred => copy.deferred_until = now + DEFERRAL,
+        }
+        None
+    }
+
+    fn next_work(&self, mount: usize, batch: usize, now: Duration) -> Option<Task> {
+        let mut due = self.mounts[mount].work.iter().filter(|turn| {
+            let copy = &self.copies[turn.id as usize];
+            now >= copy.deferred_until && (turn.need != Need::Mend || now >= copy.retry.not_before)
+        });
+        let &Turn { need, id, .. } = due.next()?;
+        let alike =
+            [id].into_iter().chain(due.filter(|turn| turn.need == need).map(|turn| turn.id));
         Some(match need {
             Need::Glance => Task::Glance(alike.collect()),
-            Need::Check => Task::Check(alike.take(CHECK_BATCH).collect()),
-            Need::Mend => Task::Mend(first),
+            Need::Check => Task::Check(alike.take(batch).collect()),
+            Need::Mend => Task::Mend(id),
         })
+    }
+
+    /// Follows any change to a copy, and gives each copy of its file its turn.
+    fn reorder(&mut self, id: CopyId) {
+        let all = &self.by_file[self.place(id).0 as usize];
+        let covered = all.iter().any(|&id| self.is_served(&self.copies[id as usize]));
+        for &id in all {
+            let copy = &mut self.copies[id as usize];
+            let (turn, work) = (
+                copy.need.map(|need| Turn { covered, need, id }),
+                &mut self.mounts[copy.mount].work,
+            );
+            if let Some(old) = std::mem::replace(&mut copy.turn, turn) {
+                work.remove(&old);
+            }
+            work.extend(turn);
+        }
     }
 
     /// With a mount away, its copies only seem to be missing, and would fill the others for nothing.
     fn make_up_copies(&mut self) {
-        let seen = self.mounts.iter().all(|m| m.online == Some(true) && !m.update && !m.busy);
+        let seen = |m: &MountRecord| m.online == Some(true) && !m.update && !m.busy;
         let count = self.mounts.len();
-        let Some(placement) = self.placement.take_if(|placement| seen && count >= placement.mounts)
-        else {
+        if !self.to_make_up || count < self.placement.mounts || !self.mounts.iter().all(seen) {
             return;
-        };
+        }
+        self.to_make_up = false;
         let mounts_of = |ids: &Vec<CopyId>| ids.iter().map(|&id| self.place(id).1).collect();
         let holders: Vec<Vec<_>> = self.by_file.iter().map(mounts_of).collect();
-        for (file, mount) in missing_copies(&holders, &Vec::from_iter(0..count), placement.copies) {
+        for (file, mount) in
+            missing_copies(&holders, &Vec::from_iter(0..count), self.placement.copies)
+        {
             if !holders[file as usize].is_empty() {
                 self.add(file, mount, Need::Mend);
             }
@@ -313,7 +385,9 @@ impl Ledger {
     }
 
     fn add(&mut self, file: u32, mount: usize, need: Need) {
-        self.by_file[file as usize].push(self.copies.len() as CopyId);
+        let id = self.copies.len() as CopyId;
+        self.by_file[file as usize].push(id);
+        self.mounts[mount].copies.push(id);
         self.copies.push(CopyRecord {
             file,
             mount,
@@ -323,19 +397,31 @@ impl Ledger {
             epoch: 0,
             alignment: 1,
             retry: Backoff::default(),
+            deferred_until: Duration::ZERO,
+            turn: None,
         });
+        self.reorder(id);
     }
 
     fn find(&self, mount: usize, file: u32) -> Option<CopyId> {
         self.by_file.get(file as usize)?.iter().copied().find(|&id| self.place(id).1 == mount)
     }
 
-    fn sound_elsewhere(&self, id: CopyId) -> bool {
-        self.siblings(id).any(|copy| copy.health == Health::Sound)
+    fn served_elsewhere(&self, id: CopyId) -> bool {
+        self.siblings(id).any(|copy| self.is_served(copy))
     }
 
     fn siblings(&self, id: CopyId) -> impl Iterator<Item = &CopyRecord> {
         let others = self.by_file[self.place(id).0 as usize].iter().filter(move |&&o| o != id);
         others.map(|&other| &self.copies[other as usize])
+    }
+}
+
+impl CopyRecord {
+    /// Makes a copy that is in service a last resort.
+    fn doubt(&mut self) {
+        if matches!(self.health, Health::Sound | Health::Unverified) {
+            self.health = Health::Suspect(Arc::new([]));
+        }
     }
 }

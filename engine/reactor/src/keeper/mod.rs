@@ -2,16 +2,18 @@
 //! scrub and growth. None of it runs on a core's thread.
 
 mod backoff;
+mod bulletin;
 mod descriptors;
 mod events;
 mod ledger;
+mod message;
 mod opener;
 mod scrub;
 mod status;
 mod supervisor;
 mod worker;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use blindhash_volume::{Manifest, Progress, Trust, Volume};
@@ -20,14 +22,13 @@ use tracing::warn;
 
 #[cfg(test)]
 pub(crate) use self::ledger::{Ledger, Mode};
-use crate::cores::Mailbox;
-use crate::disk::Source;
-use crate::map::{CopyId, Map};
-use crate::pipeline::Fault;
-use crate::{Error, Settings};
+use crate::error::Error;
+use crate::mail::{Mailbox, Notice, View};
+use crate::settings::Settings;
+use bulletin::{Bulletin, lock};
 #[cfg(test)]
-pub(crate) use events::Task;
-pub(crate) use events::{Finding, Survey};
+pub(crate) use events::{Finding, Survey, Task};
+use message::Message;
 pub use status::{MountStatus, Status};
 use supervisor::Supervisor;
 
@@ -36,39 +37,6 @@ use supervisor::Supervisor;
 const STALL: Duration = Duration::from_secs(5);
 /// When it has stood still this long, the files that are still missing are given up.
 const LONG_STALL: Duration = Duration::from_secs(120);
-
-/// A map and the open copies that it names.
-#[derive(Clone)]
-pub(crate) struct View {
-    pub(crate) map: Arc<Map>,
-    pub(crate) sources: Arc<[Option<Source>]>,
-}
-
-/// What the supervisor is told.
-pub(crate) enum Message {
-    Fault(Fault),
-    /// A view that a core has finished with.
-    Retired(#[allow(dead_code, reason = "it is sent to be dropped")] View),
-    Surveyed(usize, Result<Survey, String>),
-    Found(CopyId, Finding, Option<Source>),
-    Scrubbed {
-        mount: usize,
-        file: u32,
-        finding: Finding,
-        problem: String,
-    },
-    Finished(usize),
-    Reload(Box<Volume>, Trust, Sender<()>),
-    PublishTo(Vec<Mailbox>),
-    Stop,
-}
-
-/// What the supervisor last made known.
-struct Bulletin {
-    view: View,
-    status: Status,
-    manifest: Arc<Manifest>,
-}
 
 /// The handle of the background threads. Dropping it tells them to stop, and does not wait: one
 /// may be stuck on a mount, and a repair is safe to abandon at any point.
@@ -93,7 +61,7 @@ impl Keeper {
         let supervisor = supervisor.map_err(Error::Host)?;
         let bulletin = supervisor.bulletin();
         let thread = std::thread::Builder::new().name("keeper".into());
-        thread.spawn(move || supervisor.run(&messages)).map_err(Error::Host)?;
+        blindhash_sys::spawn(thread, move || supervisor.run(&messages)).map_err(Error::Host)?;
         Ok(Self { sender, bulletin, progress: Arc::clone(progress) })
     }
 
@@ -109,7 +77,10 @@ impl Keeper {
             let checked = status.all_checked || settings.serve_at_once || moved.elapsed() > STALL;
             let decided = status.unsound_files.is_empty() || !status.hopeful;
             if checked && decided || moved.elapsed() > LONG_STALL {
-                break status.unsound_files;
+                break match status.obstacle.filter(|_| !status.unsound_files.is_empty()) {
+                    Some(limit) => return Err(Error::Host(std::io::Error::other(limit))),
+                    None => status.unsound_files,
+                };
             }
             self.progress.pause(Duration::from_millis(5))?;
         };
@@ -136,8 +107,10 @@ impl Keeper {
         let _ = done.recv();
     }
 
-    pub(crate) fn sender(&self) -> Sender<Message> {
-        self.sender.clone()
+    /// The way for a core to tell it something.
+    pub(crate) fn listener(&self) -> Arc<dyn Fn(Notice) + Send + Sync> {
+        let sender = self.sender.clone();
+        Arc::new(move |notice| drop(sender.send(Message::Core(notice))))
     }
 
     pub(crate) fn view(&self) -> View {
@@ -157,9 +130,4 @@ impl Drop for Keeper {
     fn drop(&mut self) {
         let _ = self.sender.send(Message::Stop);
     }
-}
-
-/// Nothing that is guarded here can be left half changed by a panic.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -1,18 +1,17 @@
 //! Making an open file into something that the cores can read.
 
-use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::path::Path;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use blindhash_kernels::Stream;
 use blindhash_sys::{DirectFile, MAX_ALIGNMENT, Pages, check_polled_reads};
 use blindhash_volume::{Error, Manifest, Progress};
 use tracing::{info, warn};
 
-use super::lock;
+use super::bulletin::lock;
 use crate::disk::Source;
-use crate::{Io, Settings};
+use crate::settings::{Io, Settings};
 
 const CHUNK_BYTES: usize = 4 << 20;
 
@@ -23,8 +22,8 @@ pub(super) type Images = Mutex<BTreeMap<u32, Weak<Pages>>>;
 pub(super) struct Opener {
     poll: bool,
     images: Option<Arc<Images>>,
-    can_poll: OnceCell<bool>,
-    warned_buffered: OnceCell<()>,
+    can_poll: OnceLock<bool>,
+    warned_buffered: OnceLock<()>,
 }
 
 impl Opener {
@@ -33,8 +32,8 @@ impl Opener {
         Self {
             poll: settings.poll,
             images,
-            can_poll: OnceCell::new(),
-            warned_buffered: OnceCell::new(),
+            can_poll: OnceLock::new(),
+            warned_buffered: OnceLock::new(),
         }
     }
 
@@ -42,8 +41,7 @@ impl Opener {
         self.images.is_some()
     }
 
-    pub(super) fn on_disk(&self, file: DirectFile, path: &Path) -> Source {
-        let file = Arc::new(file);
+    pub(super) fn on_disk(&self, file: Arc<DirectFile>, path: &Path) -> Source {
         let dir = path.parent().unwrap_or(path).display();
         if !file.is_direct() && !self.is_resident() {
             self.warned_buffered.get_or_init(|| {

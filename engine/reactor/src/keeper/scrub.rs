@@ -12,8 +12,10 @@ use crossbeam_channel::Sender;
 use serde::{Deserialize, Serialize};
 use tracing::{debug, info, warn};
 
+use super::bulletin::{Bulletin, lock};
+use super::events::Finding;
+use super::message::Message;
 use super::worker::{flawed, problem};
-use super::{Bulletin, Finding, Message, lock};
 
 const CURSOR: &str = "scrub.json";
 
@@ -39,7 +41,7 @@ struct Cursor {
 impl Scrubber {
     pub(super) fn spawn(self) -> io::Result<()> {
         let thread = std::thread::Builder::new().name(format!("scrub-{}", self.mount));
-        thread.spawn(move || self.run()).map(drop)
+        blindhash_sys::spawn(thread, move || self.run()).map(drop)
     }
 
     fn run(&self) -> Result<(), Error> {

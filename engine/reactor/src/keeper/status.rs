@@ -1,6 +1,6 @@
 //! The health of the volume, for start-up and for monitoring.
 
-use super::ledger::{Health, Ledger, Need};
+use super::ledger::{CopyRecord, Health, Ledger, Need};
 
 /// The health of the volume at one moment.
 #[derive(Clone, Debug, Default)]
@@ -8,28 +8,38 @@ use super::ledger::{Health, Ledger, Need};
 pub struct Status {
     /// The size being served.
     pub size_mb: u32,
-    /// The files that have no sound copy.
+    /// The files that have no copy in service.
     pub unsound_files: Vec<u32>,
+    /// How many files have fewer copies in service than the volume should have.
+    pub degraded_files: usize,
     /// Each mount, in the order of the settings.
     pub mounts: Vec<MountStatus>,
     /// Files and parity files restored since the start.
     pub repairs: u64,
     /// Repairs that failed since the start.
     pub failed_repairs: u64,
+    /// When the spec's signature ends, in seconds since 1970, if it does.
+    pub signature_expires: Option<u64>,
+    /// How many files would have too few copies even after the work that is pending.
+    pub(crate) lacking_files: usize,
     /// Whether every mount has been seen and every copy on it verified or found flawed.
     pub(crate) all_checked: bool,
     /// Whether some file without a sound copy may yet get one.
     pub(crate) hopeful: bool,
+    /// A limit of the host that holds up some mount's work.
+    pub(crate) obstacle: Option<String>,
 }
 
 /// The copies on one mount.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct MountStatus {
-    /// Whether the mount is readable and belongs to the volume.
+    /// Whether the mount answers and belongs to the volume.
     pub online: bool,
-    /// Copies in service.
+    /// Copies in service that have matched the spec.
     pub sound: usize,
+    /// Copies in service that have had only a quick look.
+    pub unverified: usize,
     /// Copies that are read only as a last resort.
     pub suspect: usize,
     /// Copies that are not read.
@@ -41,26 +51,39 @@ pub struct MountStatus {
 impl Ledger {
     pub(super) fn status(&self) -> Status {
         let online = |mount| MountStatus { online: self.is_online(mount), ..Default::default() };
-        let mut mounts: Vec<_> = (0..self.mounts.len()).map(online).collect();
-        let unseen = self.mounts.iter().any(|mount| mount.online.is_none());
-        let mut all_checked = !unseen;
+        let mut status = Status {
+            mounts: (0..self.mounts.len()).map(online).collect(),
+            obstacle: self.mounts.iter().find_map(|mount| mount.obstacle.clone()),
+            ..Status::default()
+        };
+        let unseen = self.mounts.iter().any(|m| m.online.is_none() && m.obstacle.is_none());
+        let able = |mount: usize| self.is_online(mount) && self.mounts[mount].obstacle.is_none();
+        (status.all_checked, status.hopeful) = (!unseen, unseen);
         for copy in &self.copies {
-            let mount = &mut mounts[copy.mount];
+            let mount = &mut status.mounts[copy.mount];
             match copy.health {
+                _ if self.is_silent(copy.mount) => mount.offline += 1,
                 Health::Sound => mount.sound += 1,
+                Health::Unverified => mount.unverified += 1,
                 Health::Suspect(_) => mount.suspect += 1,
                 Health::Offline => mount.offline += 1,
             }
             mount.pending += usize::from(copy.need.is_some());
-            all_checked &= !(mount.online && matches!(copy.need, Some(Need::Glance | Need::Check)));
+            status.all_checked &=
+                !(able(copy.mount) && matches!(copy.need, Some(Need::Glance | Need::Check)));
         }
-        let copies =
-            |file: u32| self.by_file[file as usize].iter().map(|&id| &self.copies[id as usize]);
-        let unsound = |&file: &u32| copies(file).all(|copy| copy.health != Health::Sound);
-        let unsound_files: Vec<_> = (0..self.by_file.len() as u32).filter(unsound).collect();
-        let mut candidates = unsound_files.iter().flat_map(|&file| copies(file));
-        let hopeful =
-            unseen || candidates.any(|copy| self.is_online(copy.mount) && !copy.unrepaired);
-        Status { unsound_files, mounts, all_checked, hopeful, ..Status::default() }
+        for (ids, file) in self.by_file.iter().zip(0..) {
+            let copies = || ids.iter().map(|&id| &self.copies[id as usize]);
+            let coming = |copy: &CopyRecord| able(copy.mount) && !copy.unrepaired;
+            let served = copies().filter(|copy| self.is_served(copy)).count();
+            let expected = copies().filter(|copy| self.is_served(copy) || coming(copy)).count();
+            status.degraded_files += usize::from(served < self.placement.copies);
+            status.lacking_files += usize::from(!unseen && expected < self.placement.copies);
+            if served == 0 {
+                status.unsound_files.push(file);
+                status.hopeful |= expected > 0;
+            }
+        }
+        status
     }
 }

@@ -1,4 +1,4 @@
-//! The thread that holds the ledger. It hands out tasks, and publishes a view after each change.
+//! The thread that holds the ledger. It hands out tasks, and publishes a view after changes.
 //!
 //! It touches no mount itself, so no mount can hang it.
 
@@ -6,26 +6,41 @@ use std::io;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use blindhash_sys::DirectFile;
-use blindhash_volume::{Manifest, Progress, Trust, Volume, VolumeDir};
+use blindhash_sys::{DirectFile, limit_behind};
+use blindhash_volume::{Manifest, Placement, Progress, Trust, Volume, VolumeDir};
 use crossbeam_channel::{Receiver, Sender};
 use tracing::{info, warn};
 
+use super::bulletin::{Bulletin, lock};
 use super::descriptors::Descriptors;
+use super::events::{Finding, Task};
 use super::ledger::{Health, Ledger, Mode};
+use super::message::Message;
 use super::opener::Opener;
 use super::scrub::Scrubber;
+use super::status::Status;
 use super::worker::{Assignment, Subject, Worker};
-use super::{Bulletin, Finding, Message, View, events::Task, lock};
-use crate::cores::Mailbox;
 use crate::disk::Source;
+use crate::mail::{Command, Mailbox, Notice, View};
 use crate::map::CopyId;
 use crate::pipeline::{Cause, Fault};
-use crate::reactor::Command;
-use crate::{Io, Settings, Status};
+use crate::settings::{Io, Settings};
 
 /// How often work that was put off is looked for.
 const TICK: Duration = Duration::from_millis(250);
+/// A view takes time in proportion to the files, here and on every core. Good news waits this long
+/// for each copy in the volume, so that a verification's total stays in proportion too.
+const GOOD_NEWS_WAIT: Duration = Duration::from_micros(10);
+/// A check takes at least this much for each lane, so that its start costs little.
+const LANE_BYTES: u64 = 32_000_000;
+
+/// How soon the cores and the status must learn of something.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum News {
+    None,
+    Good,
+    Urgent,
+}
 
 pub(super) struct Supervisor {
     settings: Arc<Settings>,
@@ -45,6 +60,9 @@ pub(super) struct Supervisor {
     repairs: u64,
     failed_repairs: u64,
     started: Instant,
+    /// The cores that verification may use.
+    host_cores: usize,
+    lacks_copies: bool,
 }
 
 impl Supervisor {
@@ -99,6 +117,8 @@ impl Supervisor {
             repairs: 0,
             failed_repairs: 0,
             started: Instant::now(),
+            host_cores: std::thread::available_parallelism().map_or(1, usize::from),
+            lacks_copies: false,
         })
     }
 
@@ -107,39 +127,42 @@ impl Supervisor {
     }
 
     pub(super) fn run(mut self, messages: &Receiver<Message>) {
+        let mut publish_at = None::<Instant>;
         loop {
             self.assign();
-            let (mut changed, mut waiting) = (false, Vec::new());
-            for message in messages.recv_timeout(TICK).into_iter().chain(messages.try_iter()) {
+            let (mut news, mut waiting) = (News::None, Vec::new());
+            let wake_at = publish_at.into_iter().fold(Instant::now() + TICK, Instant::min);
+            for message in messages.recv_deadline(wake_at).into_iter().chain(messages.try_iter()) {
                 match message {
                     Message::Stop => return self.progress.iter().for_each(|work| work.stop()),
                     Message::Reload(volume, trust, done) => {
                         self.reload(*volume, trust);
                         waiting.push(done);
+                        news = News::Urgent;
                     }
-                    message => changed |= self.handle(message),
+                    message => news = news.max(self.handle(message)),
                 }
             }
-            if changed || !waiting.is_empty() {
+            let now = Instant::now();
+            publish_at = match news {
+                News::None => publish_at,
+                News::Good => {
+                    publish_at.or(Some(now + GOOD_NEWS_WAIT * self.ledger.copies.len() as u32))
+                }
+                News::Urgent => Some(now),
+            };
+            if publish_at.take_if(|at| *at <= now).is_some() {
                 self.publish();
             }
         }
     }
 
-    /// Returns whether the view or the status may have changed.
-    fn handle(&mut self, message: Message) -> bool {
+    fn handle(&mut self, message: Message) -> News {
         let now = self.started.elapsed();
+        let urgent_if = |changed| if changed { News::Urgent } else { News::None };
         match message {
-            Message::Fault(Fault::Copy { id, epoch, cause }) => {
-                let news = self.ledger.read_failed(id, epoch, now);
-                if news {
-                    warn!("{} is suspect: {}", self.name(id), describe(cause));
-                }
-            }
-            Message::Fault(Fault::Mount(mount)) => {
-                return self.fail_mount(mount, "its reads keep failing or timing out");
-            }
-            Message::Surveyed(mount, Err(why)) => return self.fail_mount(mount, &why),
+            Message::Core(Notice::Fault(fault)) => urgent_if(self.fault(fault)),
+            Message::Surveyed(mount, Err(why)) => urgent_if(self.fail_mount(mount, &why)),
             Message::Surveyed(mount, Ok(survey)) => {
                 let (before, copies) = (self.ledger.mounts[mount].online, self.ledger.copies.len());
                 if before == Some(false) {
@@ -147,35 +170,83 @@ impl Supervisor {
                 }
                 self.ledger.surveyed(mount, &survey, now);
                 let grew = copies != self.ledger.copies.len();
-                return before != Some(true) || grew || !survey.changed.is_empty();
+                urgent_if(before != Some(true) || grew || !survey.changed.is_empty())
             }
             Message::Found(id, finding, source) => self.found(id, &finding, source),
             Message::Scrubbed { mount, file, finding, problem } => {
-                let Some(id) = self.ledger.settled_copy(mount, file) else { return false };
+                let Some(id) = self.ledger.settled_copy(mount, file) else { return News::None };
                 warn!("the scrub found damage: {problem}");
-                self.found(id, &finding, None);
+                self.found(id, &finding, None)
             }
-            Message::Finished(mount) => {
-                self.ledger.finished(mount);
-                return false;
+            Message::Finished(mount, obstacle) => {
+                let changed = self.ledger.mounts[mount].obstacle != obstacle;
+                if let Some(limit) = obstacle.as_ref().filter(|_| changed && !self.cores.is_empty())
+                {
+                    warn!("the upkeep of {} waits: {limit}", self.dir(mount).path().display());
+                }
+                self.ledger.finished(mount, obstacle, now);
+                urgent_if(changed)
             }
             Message::PublishTo(cores) => {
                 self.cores = cores;
                 self.start_scrub();
+                News::Urgent
             }
-            Message::Retired(_) | Message::Reload(..) | Message::Stop => return false,
+            Message::Core(Notice::Retired(_)) | Message::Reload(..) | Message::Stop => News::None,
         }
-        true
     }
 
-    fn found(&mut self, id: CopyId, finding: &Finding, mut source: Option<Source>) {
+    /// Returns whether the view or the status may have changed.
+    fn fault(&mut self, fault: Fault) -> bool {
+        match fault {
+            Fault::Copy { id, epoch, cause } => {
+                let before = self.ledger.copies[id as usize].health.clone();
+                if self.ledger.read_failed(id, epoch, self.started.elapsed()) {
+                    warn!("{} is suspect: {}", self.name(id), describe(cause));
+                    return true;
+                }
+                // Each core reports the same damage.
+                before != self.ledger.copies[id as usize].health
+            }
+            Fault::Mount(mount) => self.fail_mount(mount, "its reads keep failing"),
+            Fault::Silence(mount, silent) => {
+                match (silent, self.dir(mount).path().display()) {
+                    (true, path) => warn!("{path} is offline: it has stopped completing reads"),
+                    (false, path) => info!("{path} completes reads again"),
+                }
+                self.ledger.silenced(mount, silent);
+                true
+            }
+            Fault::Host(code) => {
+                let error = io::Error::from_raw_os_error(code);
+                warn!("reads fail: {error}\n  {}", limit_behind(&error).unwrap_or_default());
+                false
+            }
+        }
+    }
+
+    fn found(&mut self, id: CopyId, finding: &Finding, mut source: Option<Source>) -> News {
         self.repairs += u64::from(matches!(finding, Finding::Verified { restored: true, .. }));
         self.failed_repairs += u64::from(matches!(finding, Finding::Unrepaired));
+        let (copy, mount) = (&self.ledger.copies[id as usize], self.ledger.place(id).1);
+        let was_served = !matches!(copy.health, Health::Offline | Health::Unverified);
         if self.ledger.found(id, finding, self.started.elapsed()) {
             self.sources.resize(self.ledger.copies.len(), None);
             std::mem::swap(&mut self.sources[id as usize], &mut source);
         }
-        self.retired[self.ledger.place(id).1].extend(source.map(|source| source.file));
+        let kept = self.sources.get(id as usize).and_then(Option::as_ref).map(|kept| &kept.file);
+        let old = source.map(|source| source.file);
+        self.retired[mount]
+            .extend(old.filter(|old| kept.is_none_or(|kept| !Arc::ptr_eq(kept, old))));
+        match finding {
+            Finding::Deferred => News::None,
+            Finding::Plausible { .. } => News::Good,
+            Finding::Verified { restored: false, .. } if !was_served => News::Good,
+            _ if !was_served && self.sources.get(id as usize).is_none_or(Option::is_none) => {
+                News::Good
+            }
+            _ => News::Urgent,
+        }
     }
 
     fn fail_mount(&mut self, mount: usize, why: &str) -> bool {
@@ -199,17 +270,23 @@ impl Supervisor {
     }
 
     fn assign(&mut self) {
+        let cores = self.host_cores.div_ceil(self.ledger.working_mounts().max(1));
+        let each_lane =
+            LANE_BYTES.div_ceil(self.volume.manifest.header().file_size.bytes()) as usize;
+        let (batch, now) =
+            (cores * self.settings.kernel.lanes() * each_lane, self.started.elapsed());
         for mount in 0..self.workers.len() {
-            let Some(task) = self.ledger.next_task(mount, self.started.elapsed()) else { continue };
+            let Some(task) = self.ledger.next_task(mount, batch, now) else { continue };
             let (ids, donors) = match &task {
-                Task::Survey { .. } => (self.ledger.on_mount(mount).collect(), Vec::new()),
+                Task::Survey { .. } => (self.ledger.mounts[mount].copies.clone(), Vec::new()),
                 Task::Glance(ids) | Task::Check(ids) => (ids.clone(), Vec::new()),
                 &Task::Mend(id) => (vec![id], self.ledger.donors(id)),
             };
             let subject = |id: CopyId| {
                 let source = self.sources.get(id as usize).and_then(Option::as_ref);
                 let held = source.map(|source| Arc::clone(&source.file));
-                Subject { id, file: self.ledger.place(id).0, held }
+                let copy = &self.ledger.copies[id as usize];
+                Subject { id, file: copy.file, held, unverified: copy.health == Health::Unverified }
             };
             let _ = self.workers[mount].send(Assignment {
                 task,
@@ -219,6 +296,8 @@ impl Supervisor {
                 placement: self.volume.placement,
                 trust: Arc::clone(&self.trust),
                 retired: std::mem::take(&mut self.retired[mount]),
+                cores,
+                serving: !self.cores.is_empty(),
             });
         }
     }
@@ -232,10 +311,27 @@ impl Supervisor {
             size_mb: manifest.size().mb(),
             repairs: self.repairs,
             failed_repairs: self.failed_repairs,
+            signature_expires: manifest.expires(),
             ..self.ledger.status()
         };
+        self.warn_of_lack(status.lacking_files);
         let _old =
             std::mem::replace(&mut *lock(&self.bulletin), Bulletin { view, status, manifest });
+    }
+
+    fn warn_of_lack(&mut self, files: usize) {
+        let Placement { copies, mounts } = self.volume.placement;
+        if !std::mem::replace(&mut self.lacks_copies, files > 0) && files > 0 && copies > 1 {
+            let advice = match self.workers.len() {
+                given if given < mounts => {
+                    format!("it has {mounts} mounts, and the engine is given {given}")
+                }
+                _ => "`blindhash volume status` shows which".into(),
+            };
+            warn!(
+                "{files} files have fewer than the {copies} copies that the volume should have: {advice}"
+            );
+        }
     }
 
     fn start_scrub(&mut self) {
@@ -270,9 +366,11 @@ impl Supervisor {
 
 fn describe(cause: Cause) -> String {
     match cause {
-        Cause::Crc => "a block failed its CRC".into(),
-        Cause::Io(code) => format!("a read failed: {}", io::Error::from_raw_os_error(code)),
+        Cause::Crc => "a block failed its check".into(),
+        Cause::Io(code) | Cause::Host(code) => {
+            format!("a read failed: {}", io::Error::from_raw_os_error(code))
+        }
         Cause::Short => "a read came back short".into(),
-        Cause::Timeout => "a read timed out".into(),
+        Cause::Timeout => "a read never came back, though the drive completed others".into(),
     }
 }

@@ -1,6 +1,7 @@
 //! The thread that carries out one mount's tasks. If the mount hangs, only this thread waits.
 
 use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::io;
 use std::os::fd::AsRawFd;
 use std::path::Path;
@@ -9,21 +10,23 @@ use std::sync::Arc;
 use blindhash_kernels::Kernel;
 use blindhash_sys::{DirectFile, MAX_ALIGNMENT};
 use blindhash_volume::{
-    Checked, Damage, Error, Flaw, Manifest, Mount, MountState, Outcome, Placement, Progress,
+    Check, Checked, Damage, Error, Flaw, Manifest, Mount, MountState, Outcome, Placement, Progress,
     Repair, Trust, VolumeDir, check_files, spot_check,
 };
 use crossbeam_channel::{Sender, unbounded};
 use tracing::{error, info, warn};
 
-use super::descriptors::{Descriptors, is_at};
-use super::events::Task;
+use super::descriptors::{Descriptors, is_at, is_same};
+use super::events::{Finding, Survey, Task};
+use super::message::Message;
 use super::opener::Opener;
-use super::{Finding, Message, Survey};
 use crate::disk::Source;
 use crate::map::CopyId;
 
 const EMPTY: &str = "it holds nothing of the volume; mount the drive, or if it is a new one, run \
                      `blindhash volume repair`";
+/// How often a repair is begun again, when more damage has come by the time that it is done.
+const ROUNDS: usize = 3;
 
 pub(super) struct Worker {
     pub(super) mount: usize,
@@ -45,6 +48,10 @@ pub(super) struct Assignment {
     pub(super) trust: Arc<Trust>,
     /// Descriptors on this mount for the worker to close.
     pub(super) retired: Vec<Arc<DirectFile>>,
+    /// How many cores a check may hash on.
+    pub(super) cores: usize,
+    /// Whether the engine serves, so that a check must leave the CPU to requests.
+    pub(super) serving: bool,
 }
 
 /// A copy that a task is about.
@@ -53,63 +60,85 @@ pub(super) struct Subject {
     pub(super) file: u32,
     /// The descriptor that the engine has for it, which outlives the file's name.
     pub(super) held: Option<Arc<DirectFile>>,
+    /// Whether that descriptor is in service, and only waits to be verified.
+    pub(super) unverified: bool,
 }
 
 impl Worker {
     pub(super) fn spawn(mut self) -> io::Result<Sender<Assignment>> {
         let (sender, assignments) = unbounded::<Assignment>();
-        std::thread::Builder::new().name(format!("mount-{}", self.mount)).spawn(move || {
+        let thread = std::thread::Builder::new().name(format!("mount-{}", self.mount));
+        blindhash_sys::spawn(thread, move || {
             for mut assignment in assignments {
                 self.descriptors.retire(std::mem::take(&mut assignment.retired));
-                self.carry_out(&assignment);
-                self.tell(Message::Finished(self.mount));
+                let obstacle =
+                    self.carry_out(&assignment).err().and_then(|e| self.blame(&assignment, e));
+                self.tell(Message::Finished(self.mount, obstacle));
             }
         })?;
         Ok(sender)
     }
 
-    fn carry_out(&mut self, work: &Assignment) {
-        let result = match work.task {
+    fn carry_out(&mut self, work: &Assignment) -> Result<(), Error> {
+        match work.task {
             Task::Survey { update } => {
-                return self.tell(Message::Surveyed(self.mount, self.survey(work, update)));
+                let survey = self.member(work)?.map(|mount| self.survey(work, mount, update));
+                self.tell(Message::Surveyed(self.mount, survey));
             }
-            Task::Glance(_) => {
-                return work.subjects.iter().for_each(|copy| self.glance(work, copy));
+            Task::Glance(_) => work.subjects.iter().for_each(|copy| self.glance(work, copy)),
+            Task::Check(_) => self.check(work)?,
+            Task::Mend(_) if self.is_awaited(&work.subjects[0]) => {
+                self.found(&work.subjects[0], Finding::Deferred, None);
             }
-            Task::Check(_) => self.check(work),
             // The drive may have been swapped since the last survey, and another volume's files
             // must not be taken for damaged ones.
-            Task::Mend(_) => match self.member(work) {
-                Ok(_) => self.mend(work, &work.subjects[0]),
-                Err(why) => return self.tell(Message::Surveyed(self.mount, Err(why))),
+            Task::Mend(_) => match self.member(work)? {
+                Ok(_) => self.mend(work, &work.subjects[0])?,
+                Err(why) => self.tell(Message::Surveyed(self.mount, Err(why))),
             },
-        };
-        match result {
-            Ok(()) | Err(Error::Stopped) => {}
-            Err(failure) => {
-                error!("{failure}");
-                work.subjects.iter().for_each(|copy| self.found(copy, Finding::Unrepaired, None));
-            }
         }
+        Ok(())
+    }
+
+    /// Holds an error against the task's copies, unless it is not theirs. Returns it if it is a
+    /// limit of the host.
+    fn blame(&self, work: &Assignment, error: Error) -> Option<String> {
+        let finding = match error {
+            Error::Stopped => return None,
+            Error::Busy { .. } => Finding::Deferred,
+            _ if error.is_host_limit() => return Some(error.to_string()),
+            _ => {
+                error!("{error}");
+                Finding::Unrepaired
+            }
+        };
+        work.subjects.iter().for_each(|copy| self.found(copy, finding.clone(), None));
+        None
     }
 
     /// Looks at the mount, or says why it is not one of the volume's.
-    fn member(&self, work: &Assignment) -> Result<Mount, String> {
-        let mount = Mount::survey(&self.dir, &work.manifest, &work.trust);
-        match mount.map_err(|error| error.to_string())? {
-            Mount { state: MountState::Unavailable(why), .. } => Err(why),
+    fn member(&self, work: &Assignment) -> Result<Result<Mount, String>, Error> {
+        Ok(match Mount::survey(&self.dir, &work.manifest, &work.trust) {
+            Err(error) if error.is_host_limit() => return Err(error),
+            Err(error) => Err(error.to_string()),
+            Ok(Mount { state: MountState::Unavailable(why), .. }) => Err(why),
             // It may be a bare mount point on the system's own drive, which must not be filled.
-            Mount { state: MountState::Empty, .. } => Err(EMPTY.into()),
-            mount => Ok(mount),
-        }
+            Ok(Mount { state: MountState::Empty, .. }) => Err(EMPTY.into()),
+            Ok(mount) => Ok(mount),
+        })
     }
 
-    fn survey(&self, work: &Assignment, update: bool) -> Result<Survey, String> {
-        let mount = self.member(work)?;
+    /// Whether a copy is absent from a mount that a command, such as `volume repair`, is filling.
+    fn is_awaited(&self, copy: &Subject) -> bool {
+        copy.held.is_none() && !self.dir.pool(copy.file).exists() && self.dir.is_locked()
+    }
+
+    fn survey(&self, work: &Assignment, mount: Mount, update: bool) -> Survey {
         if update && mount.state == MountState::Behind {
             let path = self.dir.path().display();
             match self.update(work) {
                 Ok(()) => info!("{path} was behind, and now has the current spec"),
+                Err(Error::Busy { .. }) => info!("{path} is behind, and a command is changing it"),
                 Err(error) => warn!("{path} is behind, and stays so: {error}"),
             }
         }
@@ -121,7 +150,7 @@ impl Worker {
             })
         };
         let changed = work.subjects.iter().filter(changed).map(|copy| copy.id).collect();
-        Ok(Survey { files: mount.files.into_iter().collect(), changed })
+        Survey { files: mount.files.into_iter().collect(), changed }
     }
 
     fn update(&self, work: &Assignment) -> Result<(), Error> {
@@ -133,23 +162,48 @@ impl Worker {
 
     fn glance(&self, work: &Assignment, copy: &Subject) {
         let pool = spot_check(&work.manifest, &self.dir, copy.file);
-        let source = pool.map(|pool| self.opener.on_disk(pool, &self.dir.pool(copy.file)));
+        let source = pool.map(|pool| self.opener.on_disk(pool.into(), &self.dir.pool(copy.file)));
         let alignment = source.as_ref().map(Source::alignment);
         self.found(copy, Finding::Plausible { alignment }, source);
     }
 
     fn check(&mut self, work: &Assignment) -> Result<(), Error> {
-        let files: Vec<_> = work.subjects.iter().map(|copy| copy.file).collect();
+        let (awaited, present) =
+            work.subjects.iter().partition::<Vec<_>, _>(|copy| self.is_awaited(copy));
+        awaited.into_iter().for_each(|copy| self.found(copy, Finding::Deferred, None));
+        let copies: BTreeMap<_, _> = present.into_iter().map(|copy| (copy.file, copy)).collect();
+        let files: Vec<_> = copies.keys().copied().collect();
         files.iter().for_each(|&file| self.descriptors.note(file, &self.dir.pool(file)));
-        let checked = check_files(&work.manifest, &self.dir, &files, self.kernel, &self.progress)?;
-        for (copy, checked) in work.subjects.iter().zip(checked) {
-            if let Some(problem) = problem(&self.dir, &checked) {
-                warn!("{problem}");
-            }
-            match checked.pool {
-                Ok(pool) => self.verified(work, copy, pool, checked.parity.is_none(), false)?,
-                Err(flaw) => self.found(copy, flawed(&flaw), None),
-            }
+        let (manifest, dir, progress) = (&*work.manifest, &self.dir, &*self.progress);
+        let check = Check { manifest, dir, kernel: self.kernel, cores: work.cores, progress };
+        let run =
+            || check.run(&files, |checked| self.checked(work, copies[&checked.file], checked));
+        if !work.serving {
+            return run();
+        }
+        // A thread cannot take back its priority, and a repair must not have a low one.
+        std::thread::scope(|scope| {
+            let humble = std::thread::Builder::new().spawn_scoped(scope, || {
+                blindhash_sys::yield_to_others();
+                run()
+            });
+            humble.map_or_else(|_| run(), |thread| thread.join().expect("a check does not panic"))
+        })
+    }
+
+    fn checked(&self, work: &Assignment, copy: &Subject, checked: Checked) -> Result<(), Error> {
+        if let Some(problem) = problem(&self.dir, &checked) {
+            warn!("{problem}");
+        }
+        match checked.pool {
+            Ok(pool) => match self.verified(work, copy, pool, checked.parity.is_none(), false) {
+                Err(error) if !error.is_host_limit() && !matches!(error, Error::Stopped) => {
+                    error!("{error}");
+                    self.found(copy, Finding::Unrepaired, None);
+                }
+                result => result?,
+            },
+            Err(flaw) => self.found(copy, flawed(&flaw), None),
         }
         Ok(())
     }
@@ -168,27 +222,42 @@ impl Worker {
             kernel: self.kernel,
             progress: &self.progress,
         };
-        let announced = Cell::new(orphan.is_some() || self.opener.is_resident());
-        let announce = |damage| {
-            if !announced.replace(true) {
-                self.announce(copy, &path, damage);
+        let (mut pool, mut rounds) = (Outcome::Unharmed, 0);
+        let (file, parity_flaw) = loop {
+            let announced = Cell::new(orphan.is_some() || self.opener.is_resident());
+            let announce = |damage| {
+                if !announced.replace(true) {
+                    self.announce(copy, &path, damage);
+                }
+            };
+            match repair.pool(announce) {
+                Ok(Outcome::Unharmed) => {}
+                Ok(restored) => pool = restored,
+                Err(error) => {
+                    if matches!(error, Error::Unrepairable { .. }) {
+                        announce(Damage::Anywhere);
+                    }
+                    return Err(error);
+                }
+            }
+            // The descriptor that is served is the one that was hashed.
+            self.descriptors.note(copy.file, &path);
+            let mut checked =
+                check_files(&work.manifest, &self.dir, &[copy.file], self.kernel, &self.progress)?;
+            rounds += 1;
+            match checked.remove(0) {
+                Checked { pool: Ok(file), parity, .. } => break (file, parity),
+                // The repair had proved the file, so this damage is new.
+                Checked { pool: Err(flaw), .. } if rounds < ROUNDS => {
+                    warn!("{} was damaged again during its repair: {flaw}", path.display());
+                }
+                Checked { pool: Err(flaw), .. } => {
+                    self.found(copy, flawed(&flaw), None);
+                    let reason = format!("after each of {ROUNDS} repairs, {flaw}");
+                    return Err(Error::Unrepairable { path, reason });
+                }
             }
         };
-        let pool = repair.pool(announce).inspect_err(|error| {
-            if matches!(error, Error::Unrepairable { .. }) {
-                announce(Damage::Anywhere);
-            }
-        })?;
-
-        // The descriptor that is served is the one that was hashed.
-        self.descriptors.note(copy.file, &path);
-        let mut checked =
-            check_files(&work.manifest, &self.dir, &[copy.file], self.kernel, &self.progress)?;
-        let Checked { pool: file, parity: parity_flaw, .. } = checked.remove(0);
-        let file = file.map_err(|flaw| {
-            self.found(copy, flawed(&flaw), None);
-            Error::Unrepairable { path: path.clone(), reason: format!("after the repair, {flaw}") }
-        })?;
         let parity = parity_flaw.map_or(Ok(Outcome::Unharmed), |_| repair.parity());
         let parity_restored = matches!(parity, Ok(Outcome::Restored));
         match pool {
@@ -207,7 +276,7 @@ impl Worker {
     fn announce(&self, copy: &Subject, path: &Path, damage: Damage) {
         match (damage, DirectFile::open(path, MAX_ALIGNMENT)) {
             (Damage::Within(damage), Ok(file)) => {
-                let source = self.opener.on_disk(file, path);
+                let source = self.opener.on_disk(file.into(), path);
                 let alignment = source.alignment();
                 self.found(copy, Finding::Located { alignment, damage }, Some(source));
             }
@@ -224,7 +293,9 @@ impl Worker {
         restored: bool,
     ) -> Result<(), Error> {
         let path = self.dir.pool(copy.file);
-        let mut source = self.opener.on_disk(pool, &path);
+        // Keeping a descriptor of the same file spares each core a system call.
+        let held = copy.held.clone().filter(|held| copy.unverified && is_same(held, &pool));
+        let mut source = self.opener.on_disk(held.unwrap_or_else(|| pool.into()), &path);
         let doubt = matches!(work.task, Task::Mend(_));
         source.image = self.opener.image(
             &work.manifest,

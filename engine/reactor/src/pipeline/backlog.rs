@@ -8,8 +8,8 @@ const CAPACITY: usize = 4096;
 /// Once the oldest has waited this long, its sender will soon give up. The newest then go first,
 /// so that the engine's whole rate goes into answers that are still wanted.
 const FAIR_WAIT: Duration = Duration::from_millis(250);
-/// No request waits longer.
-const LONGEST_WAIT: Duration = Duration::from_secs(2);
+/// No request waits longer, so an overload is over this soon after it ends.
+const LONGEST_WAIT: Duration = Duration::from_millis(1500);
 
 pub(super) struct Backlog<T> {
     waiting: VecDeque<(Duration, Option<T>)>,
@@ -43,18 +43,22 @@ impl<T> Backlog<T> {
         before - self.waiting.len()
     }
 
-    /// Lends the next request to `start`, then drops it where it lies, which wipes its key.
-    pub(super) fn take(&mut self, now: Duration, start: impl FnOnce(&T)) {
+    /// Whether even the request that would go next has waited too long for its sender.
+    pub(super) fn is_stale(&self, now: Duration) -> bool {
+        self.waiting.back().is_some_and(|(since, _)| now - *since > FAIR_WAIT)
+    }
+
+    /// Lends the next request to `start`. If that takes it, it is dropped where it lies, which
+    /// wipes its key. Returns whether one was taken.
+    pub(super) fn take(&mut self, now: Duration, start: impl FnOnce(&T) -> bool) -> bool {
         let newest = self.oldest_wait(now) > FAIR_WAIT;
         let next = if newest { self.waiting.back_mut() } else { self.waiting.front_mut() };
-        let Some((_, request)) = next else { return };
-        request.as_ref().map(start);
+        let Some((_, request)) = next else { return false };
+        if !request.as_ref().is_some_and(start) {
+            return false;
+        }
         *request = None;
-        if newest {
-            self.waiting.pop_back()
-        } else {
-            self.waiting.pop_front()
-        };
+        if newest { self.waiting.pop_back() } else { self.waiting.pop_front() }.is_some()
     }
 
     fn shed_oldest(&mut self) {
@@ -73,7 +77,7 @@ mod tests {
 
     fn next(backlog: &mut Backlog<usize>, now_ms: u64) -> Option<usize> {
         let mut taken = None;
-        backlog.take(Duration::from_millis(now_ms), |&request| taken = Some(request));
+        backlog.take(Duration::from_millis(now_ms), |&request| taken.replace(request).is_none());
         taken
     }
 
@@ -86,6 +90,6 @@ mod tests {
         assert_eq!(next(&mut backlog, 251), Some(CAPACITY + 1));
         backlog.push(7, LONGEST_WAIT);
         assert_eq!(backlog.expire(LONGEST_WAIT * 3 / 2), CAPACITY - 2);
-        assert_eq!([next(&mut backlog, 3000), next(&mut backlog, 3000)], [Some(7), None]);
+        assert_eq!([next(&mut backlog, 2250), next(&mut backlog, 2250)], [Some(7), None]);
     }
 }

@@ -4,6 +4,7 @@
 //! gives out replies and faults. It allocates nothing for a request.
 
 mod backlog;
+mod piece;
 mod queues;
 mod reading;
 mod slot;
@@ -12,13 +13,14 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use blindhash_kernels::{Blocks, Divisor, Job, Kernel};
+use blindhash_kernels::{Blocks, Divisor, Job, Kernel, Tags};
 use blindhash_packet::{OrgKey, Query, Salt2};
 use blindhash_volume::Kind;
 
 use crate::counters::{Count, Counters};
 use crate::disk::Disk;
 use crate::map::{CopyId, Map};
+use crate::traffic::{Answered, TICK, Traffic};
 use backlog::Backlog;
 use queues::Queues;
 use reading::InFlight;
@@ -32,8 +34,10 @@ const BATCH: usize = 16;
 const ENOUGH_WAITING: usize = 8;
 /// How long a request may wait for a block, such as one that is being repaired.
 const DEADLINE: Duration = Duration::from_secs(2);
-/// Timeouts are counted in sweeps, so that a pause of the whole process times nothing out.
-const SWEEP: Duration = Duration::from_millis(10);
+/// A stranded request tries every copy again after this many sweeps, since a fault may pass.
+const AFRESH_SWEEPS: u64 = 10;
+/// How soon a core looks again for room that another core may have made.
+const ROOM_POLL: Duration = Duration::from_millis(1);
 
 /// What the pipeline gives out.
 pub(crate) enum Output<C> {
@@ -45,18 +49,20 @@ pub(crate) enum Output<C> {
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Fault {
     /// Reported once for each epoch of a copy.
-    Copy {
-        id: CopyId,
-        epoch: u32,
-        cause: Cause,
-    },
+    Copy { id: CopyId, epoch: u32, cause: Cause },
+    /// Its reads keep failing.
     Mount(usize),
+    /// It has stopped completing reads, or with `false` has gone on.
+    Silence(usize, bool),
+    /// A read ran into a limit of the host. Reported once.
+    Host(i32),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Cause {
     Crc,
     Io(i32),
+    Host(i32),
     Short,
     Timeout,
 }
@@ -67,8 +73,13 @@ pub(crate) struct Pipeline<C> {
     map: Arc<Map>,
     /// Rises with each new map.
     map_number: u64,
-    /// The blocks in a file, which no new map changes.
+    /// The blocks in a file and their tags, which no new map changes.
     file_blocks: Divisor,
+    tags: Tags,
+    traffic: Arc<Traffic>,
+    /// This core's share of the reads that `traffic` has admitted.
+    charged: usize,
+    answered: Answered,
     counters: Arc<Counters>,
     /// The key of a private volume, once a request has shown it.
     accepted_key: Option<OrgKey>,
@@ -87,6 +98,8 @@ pub(crate) struct Pipeline<C> {
     finished: Vec<(usize, io::Result<usize>)>,
     /// For each copy, the last epoch in which a fault was reported.
     reported: Vec<u32>,
+    reported_host: bool,
+    now: Duration,
     sweeps: u64,
     next_sweep: Duration,
 }
@@ -98,12 +111,14 @@ impl<C: Copy> Pipeline<C> {
         map: Arc<Map>,
         mounts: usize,
         queue_depth: usize,
+        traffic: Arc<Traffic>,
         counters: Arc<Counters>,
     ) -> Self {
         Self {
             kernel,
             reported: vec![0; map.copy_ids],
             file_blocks: Divisor::new(map.header.file_size.blocks()),
+            tags: map.header.tags(),
             map,
             map_number: 0,
             counters,
@@ -115,7 +130,12 @@ impl<C: Copy> Pipeline<C> {
             active: Vec::with_capacity(SLOTS),
             touched: 0,
             batch: Vec::with_capacity(SLOTS),
-            queues: Queues::new(mounts, queue_depth),
+            queues: Queues::new(Arc::clone(&traffic), mounts, queue_depth),
+            traffic,
+            charged: 0,
+            answered: Answered::default(),
+            reported_host: false,
+            now: Duration::ZERO,
             in_flight: (0..mounts * queue_depth).map(|_| None).collect(),
             finished: Vec::with_capacity(mounts * queue_depth),
             sweeps: 0,
@@ -129,7 +149,7 @@ impl<C: Copy> Pipeline<C> {
             let before = self.map.files.get(file).map_or(&[][..], Vec::as_slice);
             for replica in replicas.iter().filter(|replica| replica.suspect.is_none()) {
                 if !before.iter().any(|old| (old.id, old.epoch) == (replica.id, replica.epoch)) {
-                    self.queues.succeeded(replica.mount);
+                    self.queues.verified(replica.mount);
                 }
             }
         }
@@ -156,14 +176,16 @@ impl<C: Copy> Pipeline<C> {
         disk: &mut impl Disk,
         out: &mut impl FnMut(Output<C>),
     ) {
+        self.now = now;
         self.collect(disk, out);
         if now >= self.next_sweep {
-            self.sweep(now, out);
+            self.sweep(out);
         }
+        self.queues.share_slow();
         // The drives get their next reads before any hashing, and work on them meanwhile.
         self.dispatch(disk);
         disk.flush();
-        self.admit(now);
+        self.admit();
         loop {
             self.dispatch(disk);
             disk.flush();
@@ -176,14 +198,21 @@ impl<C: Copy> Pipeline<C> {
             }
         }
         self.finish(out);
+        self.queues.share_slow();
+        // A stranded request puts no load on the drives, so it must not keep others from them.
+        let loading =
+            self.active.iter().map(|&slot| &self.slots[slot]).filter(|slot| !slot.stranded);
+        let charged = loading.map(|slot| slot.reads).sum();
+        self.traffic.recount(std::mem::replace(&mut self.charged, charged), charged);
     }
 
     /// How long the caller may sleep if no packet or read arrives. `None` is for ever.
     pub(crate) fn patience(&self, now: Duration) -> Option<Duration> {
         if !self.backlog.is_empty() && self.has_appetite() {
-            return Some(Duration::ZERO);
+            let has_room = self.traffic.has_room(self.backlog.is_stale(now));
+            return Some(if has_room { Duration::ZERO } else { ROOM_POLL });
         }
-        let busy = !self.is_idle() || self.queues.any_fresh();
+        let busy = !self.is_idle() || self.queues.needs_sweeps();
         busy.then(|| self.next_sweep.saturating_sub(now))
     }
 
@@ -204,25 +233,33 @@ impl<C: Copy> Pipeline<C> {
     }
 
     fn has_appetite(&self) -> bool {
-        let waiting = self.active.iter().filter(|&&slot| self.slots[slot].waits_for != 0);
+        let waiting = self.active.iter().filter(|&&slot| self.slots[slot].is_waiting());
         !self.free.is_empty() && waiting.count() < ENOUGH_WAITING
     }
 
-    fn admit(&mut self, now: Duration) {
+    fn admit(&mut self) {
         if self.backlog.is_empty() || !self.has_appetite() {
             return;
         }
         let kind = if self.map.header.kind == Kind::Raw { Blocks::Raw } else { Blocks::Private };
-        let first = self.active.len();
+        let (first, now) = (self.active.len(), self.now);
         while self.active.len() - first < BATCH
-            && !self.backlog.is_empty()
-            && let Some(slot) = self.free.pop()
+            && let Some(&slot) = self.free.last()
         {
-            self.backlog.take(now, |(caller, query)| {
-                self.jobs[slot].start(query.clone(), kind);
-                self.slots[slot].start(*caller, self.jobs[slot].places(), now + DEADLINE);
+            let stale = self.backlog.is_stale(now);
+            let started = self.backlog.take(now, |(caller, query)| {
+                let admitted = self.traffic.admit(query.read_count.get(), stale);
+                if admitted {
+                    self.jobs[slot].start(query.clone(), kind);
+                    self.slots[slot].start(*caller, self.jobs[slot].places(), now);
+                }
+                admitted
             });
-            self.active.push(slot);
+            if !started {
+                break;
+            }
+            self.charged += self.slots[slot].reads;
+            self.active.extend(self.free.pop());
         }
         self.kernel.locate(&mut self.jobs, &self.active[first..]);
     }
@@ -237,19 +274,26 @@ impl<C: Copy> Pipeline<C> {
             {
                 out(Output::Reply(caller, salt2));
             }
+            self.answered.requests += 1;
+            self.answered.time += self.now - self.slots[slot].admitted;
             self.free.push(slot);
         }
     }
 
-    fn sweep(&mut self, now: Duration, out: &mut impl FnMut(Output<C>)) {
-        (self.sweeps, self.next_sweep) = (self.sweeps + 1, now + SWEEP);
+    fn sweep(&mut self, out: &mut impl FnMut(Output<C>)) {
+        let now = self.now;
+        (self.sweeps, self.next_sweep) = (self.sweeps + 1, now + TICK);
         self.counters.add(Count::Shed, self.backlog.expire(now));
-        self.time_out_reads(out);
-        self.give_up(|slot| now >= slot.deadline);
-        // A stalled mount may have room again.
+        let silenced = |mount, silent| out(Output::Fault(Fault::Silence(mount, silent)));
+        self.queues.report(now, &mut self.answered, silenced);
+        self.double_late_reads(out);
+        self.give_up(|slot| now >= slot.admitted + DEADLINE);
+        // The drives' outlooks have changed, and with them the best copy.
         for &slot in &self.active {
-            if self.slots[slot].stranded {
-                self.slots[slot].look_again();
+            let slot = &mut self.slots[slot];
+            match slot.stranded && self.sweeps.is_multiple_of(AFRESH_SWEEPS) {
+                true => slot.start_afresh(),
+                false => slot.look_again(),
             }
         }
     }

@@ -1,29 +1,39 @@
-//! The reads in flight on each mount, and the choice of a copy for the next one.
+//! One core's reads on each mount, and the choice of a copy for the next one.
 //!
 //! Each mount has its own share of the tags, so one that hangs cannot take another's.
 
 use std::ops::Range;
+use std::sync::Arc;
+use std::time::Duration;
 
 use crate::map::{Mounts, Replica};
+use crate::traffic::{Account, Answered, Completed, State, Traffic};
 
-/// After this many failures with no success between them, the whole mount is failing.
+/// After errors in this many files with no success between them, the whole mount is failing.
 const FAILURES_IN_A_ROW: u32 = 8;
-/// A stalled mount gets only this many fresh reads at a time, to find out whether it is back.
-const TRIAL_READS: usize = 8;
+/// Expected waits are compared in steps of 2^21 ns, or 2 ms. Within one, drives share evenly.
+const WAIT_STEP_BITS: u32 = 21;
+/// On a drive that is slower than this, a few reads matter, so the cores tell each other at once.
+const SLOW_SERVICE_NS: u64 = 50_000;
 
 pub(super) struct Queues {
+    traffic: Arc<Traffic>,
     mounts: Vec<Queue>,
+    accounts: Vec<Account>,
     depth: usize,
-    /// The mounts that can take a read now.
+    /// The mounts that have a free tag.
     open: Mounts,
+    /// The mounts that are slow, or have stopped.
+    slow: Mounts,
 }
 
+#[derive(Default)]
 struct Queue {
     free_tags: Vec<usize>,
-    /// Reads that timed out and have not come back. Their buffers are still the kernel's.
-    overdue: usize,
-    /// Whether a read has timed out since the last success.
-    stalled: bool,
+    /// How many of its reads the other cores know of.
+    told: usize,
+    /// The other cores' reads.
+    others: usize,
     failures: u32,
 }
 
@@ -37,91 +47,184 @@ pub(super) enum Choice<'a> {
 }
 
 impl Queues {
-    pub(super) fn new(mounts: usize, depth: usize) -> Self {
+    pub(super) fn new(traffic: Arc<Traffic>, mounts: usize, depth: usize) -> Self {
         let queue = |mount: usize| Queue {
             free_tags: (mount * depth..(mount + 1) * depth).rev().collect(),
-            overdue: 0,
-            stalled: false,
-            failures: 0,
+            ..Queue::default()
         };
-        Self { mounts: (0..mounts).map(queue).collect(), depth, open: Mounts::MAX }
+        let (accounts, mounts) =
+            (vec![Account::default(); mounts], (0..mounts).map(queue).collect());
+        Self { traffic, mounts, accounts, depth, open: Mounts::MAX, slow: 0 }
     }
 
     pub(super) fn open(&self) -> Mounts {
         self.open
     }
 
-    /// Picks the least busy of the best kind of copy: sound before suspect, and either before one
-    /// on a stalled mount.
+    /// Picks the copy that should answer first, among the best kind: one on a working drive before
+    /// one on a paused drive, and sound before suspect.
+    #[inline]
     pub(super) fn choose<'a>(
         &self,
         replicas: &'a [Replica],
         tried: Mounts,
         bytes: &Range<u64>,
     ) -> Choice<'a> {
-        let kind = |replica: &Replica| (self.is_stalled(replica.mount), replica.suspect.is_some());
-        let usable = replicas.iter().filter(|r| tried >> r.mount & 1 == 0 && r.permits(bytes));
-        let closed = |replica: &Replica| self.open >> replica.mount & 1 == 0;
-        let best = usable.clone().min_by_key(|r| (kind(r), closed(r), self.in_flight(r.mount)));
+        let usable = usable(replicas, tried, bytes).filter(|r| self.state(r.mount) < State::Hung);
+        let rank = |replica: &&Replica| {
+            let (mount, suspect) = (replica.mount, replica.suspect.is_some());
+            let wait = self.queue_length(mount) * self.accounts[mount].outlook.service_ns;
+            (self.state(mount), suspect, wait >> WAIT_STEP_BITS, self.in_flight(mount))
+        };
+        let best = if replicas.len() == 1 {
+            usable.clone().next()
+        } else {
+            usable.clone().min_by_key(rank)
+        };
         match best {
-            Some(best) if !closed(best) => Choice::Go(best),
-            Some(best) if !self.is_stalled(best.mount) => {
-                let alike = usable.filter(|replica| kind(replica) == kind(best));
-                Choice::Wait(alike.fold(0, |mounts, replica| mounts | 1 << replica.mount))
-            }
-            _ => Choice::Stranded,
+            Some(best) if self.is_open(best.mount) => Choice::Go(best),
+            Some(_) => Choice::Wait(usable.fold(0, |all, r| all | 1 << r.mount) & !self.open),
+            None => Choice::Stranded,
         }
     }
 
-    /// Takes a tag of an open mount.
-    pub(super) fn take_tag(&mut self, mount: usize) -> usize {
-        let tag = self.mounts[mount].free_tags.pop().expect("an open mount has a free tag");
-        self.review(mount);
-        tag
+    /// Whether a copy on a working drive could give these bytes.
+    pub(super) fn has_other(
+        &self,
+        replicas: &[Replica],
+        tried: Mounts,
+        bytes: &Range<u64>,
+    ) -> bool {
+        usable(replicas, tried, bytes).any(|replica| self.state(replica.mount) == State::Working)
+    }
+
+    /// A copy that was passed over, on a drive that is due for a trial. That is a second read of
+    /// the same bytes, which shows how the drive is now and holds up no request.
+    #[inline]
+    pub(super) fn trial<'a>(
+        &self,
+        replicas: &'a [Replica],
+        passed_over: Mounts,
+        bytes: &Range<u64>,
+        now: Duration,
+    ) -> Option<&'a Replica> {
+        let candidates = self.slow & self.open & passed_over;
+        usable(if candidates == 0 { &[] } else { replicas }, !candidates, bytes).find(|replica| {
+            let (mount, outlook) = (replica.mount, &self.accounts[replica.mount].outlook);
+            let idle = self.queue_length(mount) == 1 && outlook.service_ns >> WAIT_STEP_BITS > 0;
+            (idle || outlook.state != State::Working)
+                && self.traffic.take_trial(mount, now, outlook.trial_interval)
+        })
+    }
+
+    /// Takes a tag of an open mount. Returns it, and the length of the queue with this read.
+    #[inline]
+    pub(super) fn take_tag(&mut self, mount: usize) -> (usize, u64) {
+        let (length, free) = (self.queue_length(mount), &mut self.mounts[mount].free_tags);
+        let tag = free.pop().expect("an open mount has a free tag");
+        self.open &= !(Mounts::from(free.is_empty()) << mount);
+        (tag, length)
     }
 
     /// Takes back the tag of a read that has ended.
-    pub(super) fn return_tag(&mut self, mount: usize, tag: usize, overdue: bool) {
+    #[inline]
+    pub(super) fn return_tag(&mut self, mount: usize, tag: usize) {
         self.mounts[mount].free_tags.push(tag);
-        self.mounts[mount].overdue -= usize::from(overdue);
-        self.review(mount);
+        self.accounts[mount].completed.alive = true;
+        self.open |= 1 << mount;
     }
 
-    /// Records a good read, or a copy that has just been verified.
-    pub(super) fn succeeded(&mut self, mount: usize) {
-        (self.mounts[mount].stalled, self.mounts[mount].failures) = (false, 0);
-        self.review(mount);
+    /// Records a read that gave data, after `time` in a queue of this `length`.
+    #[inline]
+    pub(super) fn succeeded(&mut self, mount: usize, time: Duration, length: u64) {
+        let sum = &mut self.accounts[mount].completed;
+        (sum.reads, sum.time, sum.depth) = (sum.reads + 1, sum.time + time, sum.depth + length);
+        self.mounts[mount].failures = 0;
     }
 
-    /// Records a timeout or an I/O error. Returns whether the mount has just begun to fail whole.
-    pub(super) fn failed(&mut self, mount: usize, timed_out: bool) -> bool {
-        let queue = &mut self.mounts[mount];
-        queue.overdue += usize::from(timed_out);
-        queue.stalled |= timed_out;
-        queue.failures = queue.failures.saturating_add(1);
-        let failing = queue.failures == FAILURES_IN_A_ROW;
-        self.review(mount);
-        failing
+    /// Records that the keeper has just read a whole file on the mount.
+    pub(super) fn verified(&mut self, mount: usize) {
+        self.accounts[mount].completed.alive = true;
+        self.mounts[mount].failures = 0;
     }
 
-    pub(super) fn is_stalled(&self, mount: usize) -> bool {
-        let queue = &self.mounts[mount];
-        queue.stalled || queue.overdue == self.depth
+    /// Records an I/O error. Returns whether the mount has just begun to fail whole.
+    pub(super) fn failed(&mut self, mount: usize) -> bool {
+        let failures = &mut self.mounts[mount].failures;
+        *failures = failures.saturating_add(1);
+        *failures == FAILURES_IN_A_ROW
     }
 
-    /// Whether some read may yet time out.
-    pub(super) fn any_fresh(&self) -> bool {
-        (0..self.mounts.len()).any(|mount| self.in_flight(mount) > self.mounts[mount].overdue)
+    /// Exchanges the lengths of the slow mounts' queues with the other cores.
+    #[inline]
+    pub(super) fn share_slow(&mut self) {
+        let mut rest = self.slow;
+        while rest != 0 {
+            self.share(rest.trailing_zeros() as usize);
+            rest &= rest - 1;
+        }
+    }
+
+    /// Exchanges everything with the other cores. See [`Traffic::report`].
+    pub(super) fn report(
+        &mut self,
+        now: Duration,
+        answered: &mut Answered,
+        silenced: impl FnMut(usize, bool),
+    ) {
+        (0..self.mounts.len()).for_each(|mount| self.share(mount));
+        self.traffic.report(now, answered, &mut self.accounts, silenced);
+        let slow = |Account { outlook, .. }: &Account| {
+            outlook.service_ns >= SLOW_SERVICE_NS || outlook.state != State::Working
+        };
+        self.slow =
+            self.accounts.iter().rev().fold(0, |all, next| all << 1 | Mounts::from(slow(next)));
+    }
+
+    pub(super) fn state(&self, mount: usize) -> State {
+        self.accounts[mount].outlook.state
+    }
+
+    /// How long a read on the mount may take before it is late.
+    pub(super) fn patience(&self, mount: usize) -> Duration {
+        self.accounts[mount].outlook.patience
+    }
+
+    /// Whether there is anything to report, or any read to keep an eye on.
+    pub(super) fn needs_sweeps(&self) -> bool {
+        (0..self.mounts.len()).any(|mount| {
+            let in_flight = self.in_flight(mount);
+            in_flight > 0 && self.state(mount) != State::Silent
+                || in_flight != self.mounts[mount].told
+                || self.accounts[mount].completed != Completed::default()
+        })
+    }
+
+    fn share(&mut self, mount: usize) {
+        let (in_flight, queue) = (self.in_flight(mount), &mut self.mounts[mount]);
+        let told = std::mem::replace(&mut queue.told, in_flight);
+        queue.others = self.traffic.requeue(mount, told, in_flight);
+    }
+
+    fn is_open(&self, mount: usize) -> bool {
+        self.open >> mount & 1 == 1
     }
 
     fn in_flight(&self, mount: usize) -> usize {
         self.depth - self.mounts[mount].free_tags.len()
     }
 
-    fn review(&mut self, mount: usize) {
-        let queue = &self.mounts[mount];
-        let on_trial = queue.stalled && self.in_flight(mount) - queue.overdue >= TRIAL_READS;
-        let open = !queue.free_tags.is_empty() && !on_trial;
-        self.open = self.open & !(1 << mount) | Mounts::from(open) << mount;
+    /// The reads of all cores, with one more.
+    fn queue_length(&self, mount: usize) -> u64 {
+        (self.mounts[mount].others + self.in_flight(mount) + 1) as u64
     }
+}
+
+#[inline]
+fn usable<'a>(
+    replicas: &'a [Replica],
+    tried: Mounts,
+    bytes: &Range<u64>,
+) -> impl Iterator<Item = &'a Replica> + Clone {
+    replicas.iter().filter(move |replica| tried >> replica.mount & 1 == 0 && replica.permits(bytes))
 }

@@ -2,56 +2,56 @@
 
 use std::io;
 use std::ops::Range;
+use std::time::Duration;
 
-use blindhash_kernels::{CheckedBlock, RECORD_BYTES};
-use blindhash_sys::prefetch;
+use blindhash_sys::{limit_behind, prefetch};
 
+use super::piece::{Piece, within};
 use super::queues::Choice;
 use super::{Cause, Fault, Output, Pipeline};
 use crate::counters::Count;
 use crate::disk::{Disk, Read};
-use crate::map::{CopyId, Replica};
+use crate::map::{CopyId, Mounts, Replica};
+use crate::traffic::{State, TICK};
 
-/// A read that has not come back after this many sweeps (200 ms) is tried elsewhere.
-const TIMEOUT_SWEEPS: u64 = 20;
 /// How often a short or interrupted read is taken up again.
 const RETRIES: u8 = 3;
-
-/// One or two neighbouring records of one file, which one I/O fetches.
-#[derive(Clone)]
-struct Piece {
-    places: Range<usize>,
-    file: u32,
-    bytes: Range<u64>,
-}
+/// A read that stays late for this many sweeps (2 s), while its drive completes others, is lost.
+const LOST_SWEEPS: u16 = 200;
 
 /// A read that the disk has.
 pub(super) struct InFlight {
     slot: usize,
     generation: u64,
     piece: Piece,
+    witnesses: Range<u64>,
     copy: CopyId,
     epoch: u32,
     mount: usize,
     alignment: usize,
     map_number: u64,
+    sent: Duration,
     sent_sweep: u64,
+    /// The length of the drive's queue when it was sent.
+    queue_length: u64,
     /// How much of the buffer holds the file's bytes.
     filled: usize,
     retries: u8,
-    overdue: bool,
+    /// Whether its request has stopped counting on it.
+    doubled: bool,
+    /// The sweeps in which it was late, and its drive working.
+    overtaken: u16,
 }
 
 impl InFlight {
     /// Where in the file the buffer starts.
     fn base(&self) -> u64 {
-        self.piece.bytes.start & !(self.alignment as u64 - 1)
+        self.piece.bytes().start & !(self.alignment as u64 - 1)
     }
 
-    /// Where in the buffer the piece lies.
+    /// The part of the buffer that is checked.
     fn wanted(&self) -> Range<usize> {
-        let at = |byte: u64| (byte - self.base()) as usize;
-        at(self.piece.bytes.start)..at(self.piece.bytes.end)
+        within(&self.witnesses, self.base())
     }
 
     /// The aligned read that fetches what the buffer still lacks.
@@ -63,13 +63,20 @@ impl InFlight {
     }
 }
 
+/// What a read needs to know of a copy: its id, epoch, mount and alignment.
+type Target = (CopyId, u32, usize, usize);
+
+fn target(replica: &Replica) -> Target {
+    (replica.id, replica.epoch, replica.mount, replica.alignment)
+}
+
 impl<C: Copy> Pipeline<C> {
     /// Sends the pending reads of the oldest requests, as far as the mounts have room.
     pub(super) fn dispatch(&mut self, disk: &mut impl Disk) {
         let mut any_stranded = false;
         for turn in 0..self.active.len() {
             let slot = self.active[turn];
-            if self.slots[slot].waits_for & self.queues.open() != 0 {
+            if self.slots[slot].may_advance(self.queues.open()) {
                 self.dispatch_slot(slot, disk);
                 any_stranded |= self.slots[slot].stranded;
             }
@@ -88,49 +95,76 @@ impl<C: Copy> Pipeline<C> {
             }
             let piece = self.piece(slot, place);
             from = piece.places.end;
+            let (replicas, bytes) = (&self.map.files[piece.file as usize], &piece.bytes());
             let tried = self.slots[slot].tried(place);
-            match self.queues.choose(&self.map.files[piece.file as usize], tried, &piece.bytes) {
-                Choice::Wait(mounts) => waits_for |= mounts,
-                Choice::Stranded => stranded = true,
-                Choice::Go(&Replica { id, epoch, mount, alignment, .. }) => {
-                    piece.places.clone().for_each(|place| self.slots[slot].settle(place));
-                    let tag = self.queues.take_tag(mount);
-                    let read = self.in_flight[tag].insert(InFlight {
-                        slot,
-                        generation: self.slots[slot].generation,
-                        piece,
-                        copy: id,
-                        epoch,
-                        mount,
-                        alignment,
-                        map_number: self.map_number,
-                        sent_sweep: self.sweeps,
-                        filled: 0,
-                        retries: 0,
-                        overdue: false,
-                    });
-                    disk.submit(read.rest(tag));
-                    self.counters.add_read(mount);
+            let chosen = match self.queues.choose(replicas, tried, bytes) {
+                Choice::Go(replica) => Some(replica),
+                Choice::Wait(mounts) => {
+                    waits_for |= mounts;
+                    continue;
                 }
+                Choice::Stranded => None,
+            };
+            let passed_over = !tried & !chosen.map_or(0, |replica| 1 << replica.mount);
+            let trial = self.queues.trial(replicas, passed_over, bytes, self.now).map(target);
+            match chosen.map(target) {
+                Some(chosen) => {
+                    piece.places.clone().for_each(|place| self.slots[slot].settle(place));
+                    self.send(slot, &piece, chosen, false, disk);
+                }
+                None => stranded = true,
+            }
+            if let Some(trial) = trial {
+                self.send(slot, &piece, trial, true, disk);
             }
         }
-        (self.slots[slot].waits_for, self.slots[slot].stranded) = (waits_for, stranded);
+        self.slots[slot].rest(waits_for, stranded);
+    }
+
+    #[inline]
+    fn send(
+        &mut self,
+        slot: usize,
+        piece: &Piece,
+        to: Target,
+        doubled: bool,
+        disk: &mut impl Disk,
+    ) {
+        let (copy, epoch, mount, alignment) = to;
+        let (tag, queue_length) = self.queues.take_tag(mount);
+        let read = self.in_flight[tag].insert(InFlight {
+            slot,
+            generation: self.slots[slot].generation,
+            piece: piece.clone(),
+            witnesses: piece.witnesses(alignment > 1, self.map.header.file_size.blocks()),
+            copy,
+            epoch,
+            mount,
+            alignment,
+            map_number: self.map_number,
+            sent: self.now,
+            sent_sweep: self.sweeps,
+            queue_length,
+            filled: 0,
+            retries: 0,
+            doubled,
+            overtaken: 0,
+        });
+        disk.submit(read.rest(tag));
+        self.counters.add_read(mount);
     }
 
     /// The block of `place`, with its partner unless a file's end or the wrap comes between.
     fn piece(&self, slot: usize, place: usize) -> Piece {
         let (job, slot) = (&self.jobs[slot], &self.slots[slot]);
-        let (block, file_blocks) = (job.block_number(place), self.map.header.file_size.blocks());
-        let (file, index) = self.file_blocks.divide(block);
+        let (number, file_blocks) = (job.block_number(place), self.map.header.file_size.blocks());
+        let (file, index) = self.file_blocks.divide(number);
         let pair = place.is_multiple_of(2)
             && slot.is_pending(place + 1)
             && slot.tried(place) == slot.tried(place + 1)
-            && job.block_number(place + 1) == block + 1
+            && job.block_number(place + 1) == number + 1
             && index + 1 < file_blocks;
-        let count = 1 + usize::from(pair);
-        let start = index * RECORD_BYTES as u64;
-        let bytes = start..start + (count * RECORD_BYTES) as u64;
-        Piece { places: place..place + count, file: file as u32, bytes }
+        Piece { places: place..place + 1 + usize::from(pair), file: file as u32, number, index }
     }
 
     /// Takes every finished read. Returns whether there was one.
@@ -152,13 +186,12 @@ impl<C: Copy> Pipeline<C> {
             let mut read = self.in_flight[tag].take().expect("a completion answers a read");
             let failure = match result {
                 Ok(count) if read.filled + count >= read.wanted().end => None,
-                // The last read of a file is short too, but it reaches the end of the piece.
+                // The last read of a file is short too, but it reaches the last record's end.
                 Ok(count) => {
                     read.filled = (read.filled + count) & !(read.alignment - 1);
                     Some(Cause::Short)
                 }
-                Err(error) if is_transient(&error) => Some(Cause::Short),
-                Err(error) => Some(Cause::Io(error.raw_os_error().unwrap_or(0))),
+                Err(error) => Some(cause(&error)),
             };
             if failure == Some(Cause::Short) && read.retries < RETRIES {
                 read.retries += 1;
@@ -166,74 +199,108 @@ impl<C: Copy> Pipeline<C> {
                 self.in_flight[tag] = Some(read);
                 continue;
             }
-            self.queues.return_tag(read.mount, tag, read.overdue);
+            self.queues.return_tag(read.mount, tag);
             match failure {
                 _ if !self.still_counts(&read) => self.retry(&read, read.piece.places.clone(), 0),
-                None => self.accept(&read, &disk.buffer(tag)[read.wanted()], out),
-                Some(cause) => {
-                    self.counters.add(Count::ReadErrors, 1);
-                    self.fail(&read, cause, out);
-                }
+                None => self.accept(&read, disk.buffer(tag), out),
+                Some(cause) => self.fail(&read, cause, out),
             }
         }
         self.finished = finished;
         any
     }
 
-    /// Sends the reads that have taken too long to other copies. One that comes back still counts.
-    pub(super) fn time_out_reads(&mut self, out: &mut impl FnMut(Output<C>)) {
-        let late =
-            |read: &mut InFlight, now| !read.overdue && now - read.sent_sweep > TIMEOUT_SWEEPS;
+    /// Also sends each late read to another copy, if there is one. The first to come back is used,
+    /// and being late is held against no copy.
+    pub(super) fn double_late_reads(&mut self, out: &mut impl FnMut(Output<C>)) {
         for tag in 0..self.in_flight.len() {
-            if let Some(mut read) = self.in_flight[tag].take_if(|read| late(read, self.sweeps)) {
+            // Age is counted in sweeps, so that a pause of the whole process makes nothing late.
+            let late = |read: &mut InFlight| {
+                TICK * (self.sweeps - read.sent_sweep) as u32 > self.queues.patience(read.mount)
+            };
+            let Some(mut read) = self.in_flight[tag].take_if(late) else { continue };
+            let (replicas, place) =
+                (&self.map.files[read.piece.file as usize], read.piece.places.start);
+            let tried = self.slots[read.slot].tried(place) | 1 << read.mount;
+            if !read.doubled && self.queues.has_other(replicas, tried, &read.piece.bytes()) {
+                read.doubled = true;
                 self.counters.add(Count::ReadTimeouts, 1);
-                self.fail(&read, Cause::Timeout, out);
-                read.overdue = true;
-                self.in_flight[tag] = Some(read);
-                // Requests that wait for room on this mount should now prefer another.
-                self.active.iter().for_each(|&slot| self.slots[slot].look_again());
+                self.retry(&read, read.piece.places.clone(), 1 << read.mount);
             }
+            if self.queues.state(read.mount) == State::Working {
+                read.overtaken = read.overtaken.saturating_add(1);
+                if read.overtaken == LOST_SWEEPS {
+                    self.report(&read, Cause::Timeout, out);
+                }
+            }
+            self.in_flight[tag] = Some(read);
         }
     }
 
     /// Whether the copy has been neither condemned nor repaired since the read was sent.
     fn still_counts(&self, read: &InFlight) -> bool {
         read.map_number == self.map_number
-            || self.map.permits(read.piece.file, read.copy, read.epoch, &read.piece.bytes)
+            || self.map.permits(read.piece.file, read.copy, read.epoch, &read.piece.bytes())
     }
 
-    fn accept(&mut self, read: &InFlight, records: &[u8], out: &mut impl FnMut(Output<C>)) {
-        self.queues.succeeded(read.mount);
-        let wanted = self.slots[read.slot].generation == read.generation;
-        for (place, record) in read.piece.places.clone().zip(records.as_chunks().0) {
-            match CheckedBlock::check(record) {
-                Some(block) if wanted => {
-                    self.jobs[read.slot].supply(place, block);
-                    self.slots[read.slot].settle(place);
-                    self.touched |= 1 << read.slot;
-                }
-                Some(_) => {}
-                None => {
-                    self.counters.add(Count::BadBlocks, 1);
-                    self.report(read, Cause::Crc, out);
-                    self.retry(read, place..place + 1, 1 << read.mount);
-                }
+    fn accept(&mut self, read: &InFlight, buffer: &[u8], out: &mut impl FnMut(Output<C>)) {
+        self.queues.succeeded(read.mount, self.now - read.sent, read.queue_length);
+        if self.supply(read, &read.piece, &read.witnesses, buffer) {
+            return;
+        }
+        // One of two blocks may lie clear of the bad sector.
+        for place in read.piece.places.clone() {
+            let single = read.piece.only(place);
+            let witnesses =
+                single.witnesses(read.alignment > 1, self.map.header.file_size.blocks());
+            if !self.supply(read, &single, &witnesses, buffer) {
+                self.counters.add(Count::BadBlocks, 1);
+                self.report(read, Cause::Crc, out);
+                self.retry(read, place..place + 1, 1 << read.mount);
             }
         }
     }
 
+    /// Gives the request the blocks of `piece`, if their witnesses pass. Returns whether they did.
+    #[inline]
+    fn supply(
+        &mut self,
+        read: &InFlight,
+        piece: &Piece,
+        witnesses: &Range<u64>,
+        buffer: &[u8],
+    ) -> bool {
+        let Some(run) = piece.check(self.tags, witnesses, buffer, read.base()) else {
+            return false;
+        };
+        if self.slots[read.slot].generation == read.generation {
+            for (place, number) in piece.places.clone().zip(piece.number..) {
+                self.jobs[read.slot].supply(place, run.block(number));
+                self.slots[read.slot].settle(place);
+            }
+            self.touched |= 1 << read.slot;
+        }
+        true
+    }
+
     fn fail(&mut self, read: &InFlight, cause: Cause, out: &mut impl FnMut(Output<C>)) {
+        self.counters.add(Count::ReadErrors, 1);
+        self.retry(read, read.piece.places.clone(), 1 << read.mount);
+        if let Cause::Host(code) = cause {
+            if !std::mem::replace(&mut self.reported_host, true) {
+                out(Output::Fault(Fault::Host(code)));
+            }
+            return;
+        }
         // A short file says nothing about the drive, and a bad sector no more for being read again.
         let first = self.reported[read.copy as usize] < read.epoch;
-        let telling = cause == Cause::Timeout || first && cause != Cause::Short;
-        if telling && self.queues.failed(read.mount, cause == Cause::Timeout) {
+        if first && cause != Cause::Short && self.queues.failed(read.mount) {
             out(Output::Fault(Fault::Mount(read.mount)));
         }
         self.report(read, cause, out);
-        self.retry(read, read.piece.places.clone(), 1 << read.mount);
     }
 
-    fn retry(&mut self, read: &InFlight, places: Range<usize>, failed: u64) {
+    fn retry(&mut self, read: &InFlight, places: Range<usize>, failed: Mounts) {
         let (slot, job) = (&mut self.slots[read.slot], &self.jobs[read.slot]);
         if slot.generation == read.generation {
             places.filter(|&place| !job.has(place)).for_each(|place| slot.retry(place, failed));
@@ -249,6 +316,11 @@ impl<C: Copy> Pipeline<C> {
     }
 }
 
-fn is_transient(error: &io::Error) -> bool {
-    matches!(error.kind(), io::ErrorKind::Interrupted | io::ErrorKind::WouldBlock)
+fn cause(error: &io::Error) -> Cause {
+    let code = error.raw_os_error().unwrap_or(0);
+    match error.kind() {
+        io::ErrorKind::Interrupted | io::ErrorKind::WouldBlock => Cause::Short,
+        _ if limit_behind(error).is_some() => Cause::Host(code),
+        _ => Cause::Io(code),
+    }
 }

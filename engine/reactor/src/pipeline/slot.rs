@@ -14,9 +14,12 @@ pub(super) struct Slot<C> {
     pub(super) caller: Option<C>,
     /// Rises with each request, so that a late read cannot be taken for the next one's.
     pub(super) generation: u64,
-    pub(super) deadline: Duration,
+    pub(super) admitted: Duration,
+    pub(super) reads: usize,
     /// The mounts on which room would let a pending place go ahead.
-    pub(super) waits_for: Mounts,
+    waits_for: Mounts,
+    /// Whether something has changed since its pending places were last considered.
+    fresh: bool,
     /// Whether some pending place has no copy to go to.
     pub(super) stranded: bool,
     /// The places with no read under way, one bit each.
@@ -31,8 +34,10 @@ impl<C> Slot<C> {
         Self {
             caller: None,
             generation: 0,
-            deadline: Duration::ZERO,
+            admitted: Duration::ZERO,
+            reads: 0,
             waits_for: 0,
+            fresh: false,
             stranded: false,
             pending: [0; _],
             tried: [0; _],
@@ -40,8 +45,9 @@ impl<C> Slot<C> {
         }
     }
 
-    pub(super) fn start(&mut self, caller: C, places: usize, deadline: Duration) {
-        (self.caller, self.deadline) = (Some(caller), deadline);
+    pub(super) fn start(&mut self, caller: C, places: usize, now: Duration) {
+        (self.caller, self.admitted, self.reads) = (Some(caller), now, places / 2);
+        self.stranded = false;
         for (word, bits) in self.pending.iter_mut().enumerate() {
             let missing = 64 - places.saturating_sub(64 * word).min(64);
             *bits = u64::MAX.checked_shr(missing as u32).unwrap_or(0);
@@ -65,7 +71,22 @@ impl<C> Slot<C> {
 
     /// Has the next dispatch consider every pending place.
     pub(super) fn look_again(&mut self) {
-        (self.waits_for, self.stranded) = (Mounts::MAX, false);
+        self.fresh = true;
+    }
+
+    /// Records why the pending places are still pending.
+    pub(super) fn rest(&mut self, waits_for: Mounts, stranded: bool) {
+        (self.waits_for, self.stranded, self.fresh) = (waits_for, stranded, false);
+    }
+
+    /// Whether a dispatch could send something, when these mounts have room.
+    pub(super) fn may_advance(&self, open: Mounts) -> bool {
+        self.fresh || self.waits_for & open != 0
+    }
+
+    /// Whether it has reads that only wait for room.
+    pub(super) fn is_waiting(&self) -> bool {
+        !self.stranded && (self.fresh || self.waits_for != 0)
     }
 
     /// The first pending place from `from` on.

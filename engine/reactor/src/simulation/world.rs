@@ -1,295 +1,327 @@
-//! One run: two cores, a ledger, drives that go wrong, and a judge of every reply.
+//! One host: its cores, drives and ledger on one clock, and a judge of every reply.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
+use std::io;
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-use blindhash_kernels::{Kernel, RECORD_BYTES};
-use blindhash_packet::{PoolSize, Query};
-use blindhash_testkit::{block, random_query};
-use blindhash_volume::{Header, Kind, Placement, missing_copies};
+use blindhash_kernels::Kernel;
+use blindhash_packet::{PoolSize, Query, Salt2};
+use blindhash_volume::{Placement, missing_copies};
 use fastrand::Rng;
 
-use super::drives::{Drive, FILES, Harm, Queue, SimulatedDisk, Spell};
+use super::drive::{Drive, Flight, Spell};
+use super::{pool, upkeep};
 use crate::Count;
 use crate::counters::Counters;
-use crate::keeper::{Finding, Ledger, Mode, Survey, Task};
+use crate::disk::{BUFFER_BYTES, Disk, Read};
+use crate::keeper::{Ledger, Mode, Task};
 use crate::map::{CopyId, Map};
 use crate::pipeline::{Fault, Output, Pipeline};
+use crate::traffic::Traffic;
 
-const REQUESTS: usize = 150;
-const TROUBLE_BEGINS: Duration = Duration::from_secs(3);
-const TROUBLE_ENDS: Duration = Duration::from_secs(8);
-/// Long enough for every delay and repair.
-const RECOVERED: Duration = Duration::from_secs(400);
-const END: Duration = Duration::from_secs(403);
+/// How long a core takes to turn to something new.
+const REACTION: Duration = Duration::from_micros(100);
+const KEEPER_TICK: Duration = Duration::from_millis(250);
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Scenario {
-    /// Mount 0 holds every file and never fails.
-    OneMountHealthy,
-    Anything,
+pub(super) struct Shape {
+    pub(super) cores: usize,
+    pub(super) depth: usize,
+    pub(super) files: u32,
+    pub(super) copies: usize,
+    /// Each file is added to as many as it needs.
+    pub(super) drives: Vec<Drive>,
+}
+
+pub(super) struct World {
+    pub(super) rng: Rng,
+    pub(super) now: Duration,
+    pub(super) drives: Vec<Drive>,
+    pub(super) ledger: Ledger,
+    /// What requests are drawn from, with the right answers.
+    pub(super) questions: Vec<(Query, Salt2)>,
+    pub(super) requests: Vec<Request>,
+    /// How many files the workers have hashed.
+    pub(super) hashed: usize,
+    /// The faults that the cores have reported.
+    pub(super) faults: usize,
+    seed: u64,
+    cores: Vec<Core>,
+    /// By time, and then in the order of scheduling.
+    events: BTreeMap<(Duration, u64), Event>,
+    scheduled: u64,
+    last_published: Duration,
+}
+
+pub(super) struct Request {
+    pub(super) sent: Duration,
+    /// How long the answer took, if it has come.
+    pub(super) took: Option<Duration>,
+    question: usize,
+}
+
+struct Core {
+    pipeline: Pipeline<usize>,
+    counters: Arc<Counters>,
+    reads: Reads,
+    wake_at: Option<Duration>,
+}
+
+struct Reads {
+    /// Each is made when it is first used.
+    buffers: Vec<Vec<u8>>,
+    lent: Vec<bool>,
+    submitted: Vec<Read>,
+    completed: VecDeque<(usize, io::Result<usize>)>,
 }
 
 enum Event {
-    Request,
-    Trouble,
+    Wake(usize),
+    /// A drive ends its oldest read.
+    Turn(usize),
+    Straggler(Flight),
+    Map(Arc<Map>, usize),
     Fault(Fault),
-    Map(usize, Arc<Map>),
-    /// A mend has read the file, and knows where the damage is.
+    KeeperTick,
     Locate(CopyId),
     Finish(usize, Task),
 }
 
-pub(super) struct World {
-    seed: u64,
-    scenario: Scenario,
-    rng: Rng,
-    now: Duration,
-    /// By time, and then in the order of scheduling.
-    events: BTreeMap<(Duration, usize), Event>,
-    scheduled: usize,
-    drives: Vec<Drive>,
-    ledger: Ledger,
-    cores: Vec<(Pipeline<usize>, Queue, Arc<Counters>)>,
-    last_published: Duration,
-    /// Each request until it is answered, with whether it must be.
-    requests: Vec<Option<(Query, bool)>>,
-}
-
 impl World {
-    /// Runs a seed to its end. Returns how many reads met a fault.
-    pub(super) fn run(seed: u64, scenario: Scenario) -> u64 {
-        let mut world = Self::new(seed, scenario);
-        while world.now < END {
-            world.step();
+    pub(super) fn new(seed: u64, Shape { cores, depth, files, copies, mut drives }: Shape) -> Self {
+        let mounts = drives.len();
+        let holders = |file| (0..mounts).filter(|&m| drives[m].files.contains_key(&file)).collect();
+        let holders: Vec<Vec<_>> = (0..files).map(holders).collect();
+        for (file, mount) in missing_copies(&holders, &Vec::from_iter(0..mounts), copies) {
+            drives[mount].files.insert(file, Vec::new());
         }
-        let lost = world.requests.iter().flatten().filter(|(_, owed)| *owed).count();
-        assert_eq!(lost, 0, "seed {seed}: requests that could be answered were not");
-        let map = world.ledger.map();
-        let sound = map.files.iter().flatten().filter(|copy| copy.suspect.is_none()).count();
-        assert_eq!(sound, map.copy_ids, "seed {seed}: a copy did not come back");
-        assert!(world.cores.iter().all(|(pipeline, ..)| pipeline.patience(END).is_none()));
-        let faults = [Count::BadBlocks, Count::ReadErrors, Count::ReadTimeouts];
-        world.cores.iter().flat_map(|core| faults.map(|count| core.2.stats().get(count))).sum()
-    }
-
-    fn new(seed: u64, scenario: Scenario) -> Self {
-        let mut rng = Rng::with_seed(seed);
-        let healthy = scenario == Scenario::OneMountHealthy;
-        let mounts = rng.usize(1 + usize::from(healthy)..=4);
-        let copies = rng.usize(1 + usize::from(healthy)..=mounts);
-        let drive = |_| {
-            let alignment = [1, 512, 4096][rng.usize(..3)];
-            Drive { alignment, files: BTreeMap::new(), spell: None }
-        };
-        let mut drives: Vec<_> = (0..mounts).map(drive).collect();
-        let holders = vec![if healthy { vec![0] } else { vec![] }; FILES as usize];
-        let held = (0..FILES).filter(|_| healthy).map(|file| (file, 0));
-        for (file, mount) in
-            held.chain(missing_copies(&holders, &Vec::from_iter(0..mounts), copies))
-        {
-            // Damage that no CRC shows is there from the start, where verification must find it.
-            let hidden = (mount > 0 || !healthy) && rng.u8(..4) == 0;
-            let start = rng.usize(..15_000) * RECORD_BYTES;
-            let harm = hidden.then_some(Harm::Misplaced(start..start + 600 * RECORD_BYTES));
-            drives[mount].files.insert(file, Vec::from_iter(harm));
-        }
-
-        let (size, file_size) = (PoolSize::from_mb(FILES).unwrap(), PoolSize::from_mb(1).unwrap());
-        let header =
-            Header { name: "sim".parse().unwrap(), id: [0; 16], kind: Kind::Raw, file_size };
-        let mut ledger = Ledger::new(header, size, mounts, Mode::VerifyFirst);
+        let size = PoolSize::from_mb(files).unwrap();
+        let mut ledger =
+            Ledger::new(pool::header(drives[0].format), size, mounts, Mode::VerifyFirst);
         ledger.load(size, Placement { copies, mounts });
-        let depth = [4, 32, 128][rng.usize(..3)];
+        let (map, traffic) = (Arc::new(ledger.map()), Arc::new(Traffic::new(mounts)));
         let core = |_| {
-            let (map, counters) = (Arc::new(ledger.map()), Arc::new(Counters::default()));
-            let pipeline = Pipeline::new(Kernel::best(), map, mounts, depth, Arc::clone(&counters));
-            (pipeline, Queue::new(mounts * depth), counters)
+            let (map, traffic, counters) =
+                (map.clone(), traffic.clone(), Arc::<Counters>::default());
+            let pipeline =
+                Pipeline::new(Kernel::best(), map, mounts, depth, traffic, counters.clone());
+            let (buffers, lent) = (vec![Vec::new(); mounts * depth], vec![false; mounts * depth]);
+            let reads = Reads { buffers, lent, submitted: Vec::new(), completed: VecDeque::new() };
+            Core { pipeline, counters, reads, wake_at: None }
         };
-        let mut world = Self {
-            cores: (0..2).map(core).collect(),
-            seed,
-            scenario,
-            rng,
+        Self {
+            rng: Rng::with_seed(seed),
             now: Duration::ZERO,
-            events: BTreeMap::new(),
-            scheduled: 0,
             drives,
             ledger,
-            last_published: Duration::ZERO,
+            questions: Vec::new(),
             requests: Vec::new(),
-        };
-        world.plan();
-        world
+            hashed: 0,
+            faults: 0,
+            seed,
+            cores: (0..cores).map(core).collect(),
+            events: BTreeMap::from([((Duration::ZERO, 0), Event::KeeperTick)]),
+            scheduled: 0,
+            last_published: Duration::ZERO,
+        }
     }
 
-    fn plan(&mut self) {
-        let early =
-            if self.scenario == Scenario::Anything { Duration::ZERO } else { TROUBLE_BEGINS };
-        let mut at = early;
-        for _ in 0..REQUESTS {
-            // Mostly in bursts, which share batches and fill the queues.
-            if self.rng.u8(..6) == 0 {
-                at = self.between(early, TROUBLE_ENDS);
-            }
-            self.schedule(at, Event::Request);
-        }
-        for _ in 0..self.rng.usize(1..12) {
-            let at = self.between(TROUBLE_BEGINS, TROUBLE_ENDS);
-            self.schedule(at, Event::Trouble);
-        }
-        (0..10).for_each(|_| self.schedule(RECOVERED, Event::Request));
+    /// Sends some question to some core. Returns the request's number.
+    pub(super) fn ask(&mut self) -> usize {
+        let (question, core) =
+            (self.rng.usize(..self.questions.len()), self.rng.usize(..self.cores.len()));
+        let (number, query) = (self.requests.len(), self.questions[question].0.clone());
+        self.requests.push(Request { sent: self.now, took: None, question });
+        self.cores[core].pipeline.offer(number, query, self.now);
+        self.wake(core, REACTION);
+        number
     }
 
-    fn step(&mut self) {
-        while let Some(entry) = self.events.first_entry().filter(|entry| entry.key().0 <= self.now)
-        {
+    /// Sends `rate` requests a second, at independent times. Returns their numbers.
+    pub(super) fn load(&mut self, rate: f64, time: Duration) -> Range<usize> {
+        let (first, end) = (self.requests.len(), self.now + time);
+        while self.now < end {
+            self.ask();
+            let gap = Duration::from_secs_f64(-(1.0 - self.rng.f64()).ln() / rate);
+            self.run_until(end.min(self.now + gap));
+        }
+        first..self.requests.len()
+    }
+
+    pub(super) fn run_until(&mut self, end: Duration) {
+        while let Some(entry) = self.events.first_entry().filter(|entry| entry.key().0 <= end) {
+            self.now = entry.key().0;
             let event = entry.remove();
             self.handle(event);
         }
-        for mount in 0..self.drives.len() {
-            if let Some(task) = self.ledger.next_task(mount, self.now) {
-                let end = self.after(20, 400);
-                if let Task::Mend(id) = task {
-                    self.schedule(self.now + (end - self.now) / 2, Event::Locate(id));
-                }
-                self.schedule(end, Event::Finish(mount, task));
-            }
-        }
-        let mut next = self.now + Duration::from_millis(250);
-        for core in 0..self.cores.len() {
-            self.advance(core);
-            let (pipeline, queue, _) = &self.cores[core];
-            let wake = pipeline.patience(self.now).map(|patience| self.now + patience);
-            next = [wake, queue.next_end()].into_iter().flatten().fold(next, Duration::min);
-        }
-        self.now = self.events.keys().next().map_or(next, |&(at, _)| next.min(at));
+        self.now = end;
     }
 
-    fn advance(&mut self, core: usize) {
-        let (pipeline, queue, _) = &mut self.cores[core];
-        let (drives, ledger, now) = (&self.drives, &self.ledger, self.now);
-        let mut disk = SimulatedDisk { queue, drives, ledger, rng: &mut self.rng, now };
-        let mut outputs = Vec::new();
-        pipeline.advance(now, &mut disk, &mut |output| outputs.push(output));
-        for output in outputs {
-            match output {
-                Output::Reply(request, salt2) => {
-                    let (query, _) = self.requests[request].take().expect("one reply a request");
-                    let right = blindhash_reference::salt2(&query, block);
-                    assert!(salt2 == right, "seed {}: a wrong Salt2 was sent", self.seed);
-                }
-                Output::Fault(fault) => {
-                    let at = self.after(0, 20);
-                    self.schedule(at, Event::Fault(fault));
-                }
-            }
-        }
+    /// The sum over the cores.
+    pub(super) fn count(&self, count: Count) -> u64 {
+        self.cores.iter().map(|core| core.counters.stats().get(count)).sum()
+    }
+
+    /// Asserts that every copy is in service, and that every core could sleep for ever.
+    pub(super) fn assert_at_rest(&self) {
+        let (map, seed) = (self.ledger.map(), self.seed);
+        let sound = map.files.iter().flatten().filter(|copy| copy.suspect.is_none()).count();
+        assert_eq!(sound, map.copy_ids, "seed {seed}: a copy did not come back");
+        assert!((0..self.drives.len()).all(|mount| self.ledger.is_online(mount)), "seed {seed}");
+        let rests = |core: &Core| core.pipeline.patience(self.now).is_none();
+        assert!(self.cores.iter().all(rests), "seed {seed}: a core keeps waking");
     }
 
     fn handle(&mut self, event: Event) {
+        let now = self.now;
         match event {
-            Event::Request => {
-                let (query, core) = (random_query(&mut self.rng, FILES), self.rng.usize(..2));
-                self.cores[core].0.offer(self.requests.len(), query.clone(), self.now);
-                let owed = self.scenario == Scenario::OneMountHealthy || self.now >= RECOVERED;
-                return self.requests.push(Some((query, owed)));
+            Event::Wake(core) => return self.advance(core),
+            Event::Turn(mount) => return self.end_read(mount),
+            Event::Straggler(flight) => return self.deliver(flight),
+            Event::Map(map, core) => {
+                self.cores[core].pipeline.set_map(map);
+                return self.wake(core, REACTION);
             }
-            Event::Trouble => return self.make_trouble(),
-            Event::Map(core, map) => return self.cores[core].0.set_map(map),
+            Event::KeeperTick => {
+                self.schedule(now + KEEPER_TICK, Event::KeeperTick);
+                return self.assign();
+            }
             Event::Fault(Fault::Copy { id, epoch, .. }) => {
-                self.ledger.read_failed(id, epoch, self.now);
+                _ = self.ledger.read_failed(id, epoch, now)
             }
-            Event::Fault(Fault::Mount(mount)) => drop(self.ledger.mount_failed(mount, self.now)),
-            Event::Locate(id) => self.locate(id),
-            Event::Finish(mount, task) => self.finish(mount, task),
-        }
-        // Views reach each core in order, and late.
-        self.last_published = self.after(0, 20).max(self.last_published);
-        let map = Arc::new(self.ledger.map());
-        (0..2).for_each(|core| {
-            self.schedule(self.last_published, Event::Map(core, Arc::clone(&map)))
-        });
-    }
-
-    fn make_trouble(&mut self) {
-        let first = usize::from(self.scenario == Scenario::OneMountHealthy);
-        let (mount, until) = (self.rng.usize(first..self.drives.len()), self.after(50, 4000));
-        let drive = &mut self.drives[mount];
-        let spells =
-            [Spell::Hanging, Spell::Slow, Spell::ShortReads, Spell::Garbling, Spell::Vanished];
-        if self.rng.bool() {
-            drive.spell = self.rng.choice(spells).map(|spell| (spell, until));
-        } else if let Some(harms) = self.rng.choice(drive.files.values_mut()) {
-            harms.push(Harm::random(&mut self.rng));
-        }
-    }
-
-    fn locate(&mut self, id: CopyId) {
-        let (file, mount) = self.ledger.place(id);
-        let drive = &self.drives[mount];
-        let mut hits: Vec<_> = drive.files[&file].iter().map(Harm::bytes).collect();
-        hits.sort_by_key(|bytes| bytes.start);
-        let mut damage: Vec<std::ops::Range<u64>> = Vec::new();
-        for (start, end) in hits.into_iter().map(|bytes| (bytes.start as u64, bytes.end as u64)) {
-            match damage.last_mut().filter(|last| last.end >= start) {
-                Some(last) => last.end = last.end.max(end),
-                None => damage.push(start..end),
+            Event::Fault(Fault::Mount(mount)) => _ = self.ledger.mount_failed(mount, now),
+            Event::Fault(Fault::Silence(mount, silent)) => self.ledger.silenced(mount, silent),
+            Event::Fault(Fault::Host(_)) => unreachable!("the host has no limits"),
+            Event::Locate(id) => {
+                let drive = &self.drives[self.ledger.place(id).1];
+                upkeep::locate(&mut self.ledger, drive, id, now);
             }
-        }
-        if !damage.is_empty() && drive.spell(self.now).is_none() {
-            let alignment = drive.alignment;
-            self.ledger.found(id, &Finding::Located { alignment, damage }, self.now);
-        }
-    }
-
-    /// Does what a mount's worker does, with parity that can restore anything.
-    fn finish(&mut self, mount: usize, task: Task) {
-        let drive = &mut self.drives[mount];
-        if let Some((Spell::Hanging, until)) = drive.spell.filter(|&(_, until)| self.now < until) {
-            return self.schedule(until, Event::Finish(mount, task));
-        }
-        let (vanished, alignment) =
-            (drive.spell(self.now) == Some(Spell::Vanished), drive.alignment);
-        let verified = |restored| Finding::Verified { alignment, parity_sound: true, restored };
-        match task {
-            Task::Survey { .. } if vanished => drop(self.ledger.mount_failed(mount, self.now)),
-            Task::Survey { .. } => {
-                let survey =
-                    Survey { files: drive.files.keys().copied().collect(), changed: vec![] };
-                self.ledger.surveyed(mount, &survey, self.now);
-            }
-            Task::Glance(_) => unreachable!("this mode verifies first"),
-            Task::Check(ids) => {
-                for id in ids {
-                    let sound = drive.files[&self.ledger.place(id).0].is_empty() && !vanished;
-                    let flawed = Finding::Flawed { misleading: !vanished };
-                    self.ledger.found(id, &if sound { verified(false) } else { flawed }, self.now);
+            Event::Finish(mount, task) => {
+                let drive = &mut self.drives[mount];
+                if let Some(until) = drive.paused_until(now) {
+                    return self.schedule(until, Event::Finish(mount, task));
                 }
-            }
-            Task::Mend(id) => {
-                let harms = drive.files.get_mut(&self.ledger.place(id).0).unwrap();
-                let finding = match vanished {
-                    true => Finding::Unrepaired,
-                    false => verified(!std::mem::take(harms).is_empty()),
-                };
-                self.ledger.found(id, &finding, self.now);
+                self.hashed += upkeep::finish(&mut self.ledger, (mount, drive), &task, now);
             }
         }
-        self.ledger.finished(mount);
+        self.assign();
+        // Views reach each core in order, and late.
+        self.last_published = self.after_ms(0..20).max(self.last_published);
+        let map = Arc::new(self.ledger.map());
+        for core in 0..self.cores.len() {
+            self.schedule(self.last_published, Event::Map(Arc::clone(&map), core));
+        }
     }
 
-    fn after(&mut self, least_ms: u64, most_ms: u64) -> Duration {
-        self.now + Duration::from_millis(self.rng.u64(least_ms..most_ms))
+    fn assign(&mut self) {
+        for mount in 0..self.drives.len() {
+            let Some(task) = self.ledger.next_task(mount, 8, self.now) else { continue };
+            let end = self.after_ms(20..400);
+            if let Task::Mend(id) = task {
+                self.schedule(self.now + (end - self.now) / 2, Event::Locate(id));
+            }
+            self.schedule(end, Event::Finish(mount, task));
+        }
     }
 
-    fn between(&mut self, from: Duration, to: Duration) -> Duration {
-        from + (to - from).mul_f64(self.rng.f64())
+    fn advance(&mut self, number: usize) {
+        let (core, now) = (&mut self.cores[number], self.now);
+        if core.wake_at.take_if(|at| *at == now).is_none() {
+            return;
+        }
+        let mut faults = Vec::new();
+        core.pipeline.advance(now, &mut core.reads, &mut |output| match output {
+            Output::Reply(request, salt2) => {
+                let request = &mut self.requests[request];
+                let right = salt2 == self.questions[request.question].1;
+                assert!(right, "seed {}: a wrong Salt2 was sent", self.seed);
+                assert_eq!(request.took.replace(now - request.sent), None, "a second reply");
+            }
+            Output::Fault(fault) => faults.push(fault),
+        });
+        let (patience, submitted) =
+            (core.pipeline.patience(now), std::mem::take(&mut core.reads.submitted));
+        submitted.into_iter().for_each(|read| self.begin_read(number, read));
+        for fault in faults {
+            // One channel carries them, so they stay in order.
+            self.faults += 1;
+            self.schedule(now + Duration::from_millis(5), Event::Fault(fault));
+        }
+        if let Some(patience) = patience {
+            self.wake(number, patience.max(REACTION));
+        }
+    }
+
+    fn begin_read(&mut self, core: usize, Read { tag, copy, mount, offset, into }: Read) {
+        let (file, home) = self.ledger.place(copy);
+        let (drive, sent) = (&mut self.drives[mount], self.now);
+        let ends = [offset as usize, into.start, into.end];
+        assert!(home == mount && !into.is_empty());
+        assert!(ends.iter().all(|end| end.is_multiple_of(drive.alignment)));
+        let buffer = &mut self.cores[core].reads.buffers[tag];
+        buffer.resize(BUFFER_BYTES, 0);
+        let result = drive.read((file, offset as usize), &mut buffer[into], sent, &mut self.rng);
+        drive.queue.push_back(Flight { core, tag, sent, result });
+        if let Some(end) = drive.next_end(sent).filter(|_| drive.queue.len() == 1) {
+            self.schedule(end, Event::Turn(mount));
+        }
+    }
+
+    fn end_read(&mut self, mount: usize) {
+        let (drive, now) = (&mut self.drives[mount], self.now);
+        if let Some(until) = drive.paused_until(now) {
+            return self.schedule(until, Event::Turn(mount));
+        }
+        let flight = drive.queue.pop_front().expect("a turn is for a read");
+        let straggles = drive.spell(now) == Some(Spell::Straggling) && self.rng.u8(..20) == 0;
+        drive.completed += 1;
+        if let Some(end) = drive.next_end(now) {
+            self.schedule(end, Event::Turn(mount));
+        }
+        if straggles {
+            let end = self.after_ms(0..600);
+            return self.schedule(end, Event::Straggler(flight));
+        }
+        self.deliver(flight);
+    }
+
+    fn deliver(&mut self, Flight { core, tag, result, .. }: Flight) {
+        self.cores[core].reads.completed.push_back((tag, result));
+        self.wake(core, REACTION);
+    }
+
+    fn wake(&mut self, core: usize, within: Duration) {
+        let at = self.now + within;
+        if self.cores[core].wake_at.is_none_or(|planned| at < planned) {
+            self.cores[core].wake_at = Some(at);
+            self.schedule(at, Event::Wake(core));
+        }
+    }
+
+    pub(super) fn after_ms(&mut self, range: Range<u64>) -> Duration {
+        self.now + Duration::from_millis(self.rng.u64(range))
     }
 
     fn schedule(&mut self, at: Duration, event: Event) {
         self.scheduled += 1;
         self.events.insert((at, self.scheduled), event);
+    }
+}
+
+impl Disk for Reads {
+    fn submit(&mut self, read: Read) {
+        let reused = std::mem::replace(&mut self.lent[read.tag], true);
+        assert!(!reused, "a buffer was reused while the drive had it");
+        self.submitted.push(read);
+    }
+
+    fn next_completion(&mut self) -> Option<(usize, io::Result<usize>)> {
+        self.completed.pop_front().inspect(|&(tag, _)| self.lent[tag] = false)
+    }
+
+    fn buffer(&self, tag: usize) -> &[u8] {
+        assert!(!self.lent[tag], "a buffer was read while the drive had it");
+        &self.buffers[tag]
     }
 }

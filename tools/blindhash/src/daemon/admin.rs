@@ -14,7 +14,7 @@ use hyper_util::rt::TokioIo;
 use tokio::task::JoinSet;
 use tracing::warn;
 
-use super::{DaemonArgs, Metrics, OrOff};
+use super::{DaemonArgs, Metrics, OrOff, log};
 
 const MAX_CONNECTIONS: usize = 32;
 const CONNECTION_TIME: Duration = Duration::from_secs(5);
@@ -58,9 +58,7 @@ impl Admin {
             let listener =
                 runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
             let serving = serve(listener, Arc::clone(&subject));
-            std::thread::Builder::new()
-                .name("admin".into())
-                .spawn(move || runtime.block_on(serving))?;
+            super::spawn("admin", move || runtime.block_on(serving))?;
         }
         Ok(Self { address, subject })
     }
@@ -107,7 +105,9 @@ fn answer(path: &str, daemon: Option<Arc<dyn Observed>>) -> Response<String> {
             Err(why) => plain(StatusCode::SERVICE_UNAVAILABLE, &why),
         },
         ("/metrics", Some(daemon)) => {
-            (StatusCode::OK, OPEN_METRICS, daemon.metrics().render(daemon.prefix()))
+            let (mut metrics, help) = (daemon.metrics(), "Log lines that could not be written");
+            metrics.counter("log_lines_dropped", help, [(Vec::new(), log::dropped())]);
+            (StatusCode::OK, OPEN_METRICS, metrics.render(daemon.prefix()))
         }
         _ => plain(StatusCode::NOT_FOUND, "the paths are /metrics, /healthz and /readyz"),
     };

@@ -1,7 +1,9 @@
 //! What the engine and the server share as processes: flags, the log, signals and the admin port.
 
 mod admin;
+pub(crate) mod log;
 mod metrics;
+mod outlet;
 mod signals;
 
 use std::net::SocketAddr;
@@ -9,18 +11,14 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::Context;
+use anyhow::{Context, anyhow};
 use rustix::process::{DumpableBehavior, Resource, Rlimit};
 use sd_notify::NotifyState;
 use tracing::Level;
-use tracing_subscriber::filter::Targets;
-use tracing_subscriber::prelude::*;
 
 pub(crate) use admin::{Admin, Observed};
 pub(crate) use metrics::Metrics;
 pub(crate) use signals::{Signal, Signals};
-
-use crate::output::say;
 
 /// A value, or the word `off`.
 #[derive(Clone, Copy)]
@@ -47,20 +45,24 @@ pub(crate) struct DaemonArgs {
 
 /// Starts the log, and keeps the keys in memory from core dumps and debuggers.
 pub(crate) fn prepare(level: Level) -> anyhow::Result<()> {
-    // Other crates never log, at any level: they may quote what they send and receive.
-    let ours = Targets::new().with_target("blindhash", level);
-    let lines = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
-    tracing_subscriber::registry().with(lines).with(ours).init();
+    prepare_confined(level, || ())
+}
+
+/// The same, with a step that must come before the first thread. What it logs is kept.
+pub(crate) fn prepare_confined<T>(level: Level, confine: impl FnOnce() -> T) -> anyhow::Result<T> {
+    log::gather(level);
     rustix::process::setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) })
         .and_then(|()| rustix::process::set_dumpable_behavior(DumpableBehavior::NotDumpable))
-        .context("cannot switch off core dumps")
+        .context("cannot switch off core dumps")?;
+    let confined = confine();
+    log::start()?;
+    Ok(confined)
 }
 
 /// Tells standard output and systemd that the daemon serves.
 pub(crate) fn announce(address: SocketAddr, admin: &Admin) {
-    // A daemon whose output has been closed goes on serving.
-    let _ = say!("listening on {address}");
-    let _ = admin.address().map(|address| say!("admin on {address}"));
+    let admin = admin.address().map(|address| format!("admin on {address}\n"));
+    log::print(&format!("listening on {address}\n{}", admin.unwrap_or_default()));
     let _ = sd_notify::notify(&[NotifyState::Ready]);
 }
 
@@ -70,6 +72,16 @@ pub(crate) fn stop<T>(mut daemon: Arc<T>) {
         daemon = shared;
         std::thread::yield_now();
     }
+}
+
+/// Starts a thread that lasts as long as the process.
+fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> anyhow::Result<()> {
+    std::thread::Builder::new().name(name.into()).spawn(work).map(drop).map_err(|error| {
+        anyhow!(
+            "cannot start the {name} thread: {error}\n  \
+             raise the limit on threads (ulimit -u, or systemd's TasksMax), or that on memory"
+        )
+    })
 }
 
 /// Reads `IP:PORT`.

@@ -19,7 +19,7 @@ impl Signals {
     pub(crate) fn catch(on_stop: impl Fn() + Send + 'static) -> anyhow::Result<Self> {
         let mut signals = signal_hook::iterator::Signals::new([SIGHUP, SIGINT, SIGTERM])?;
         let (sender, receiver) = mpsc::channel();
-        std::thread::Builder::new().name("signals".into()).spawn(move || {
+        super::spawn("signals", move || {
             let mut stopping = false;
             for number in signals.forever() {
                 let signal = if number == SIGHUP { Signal::Reload } else { Signal::Stop };

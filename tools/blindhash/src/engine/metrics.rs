@@ -14,9 +14,9 @@ const COUNTS: [(Count, &str, &str); 11] = [
     (Count::WrongKey, "wrong_key", "Requests to a private volume with another key"),
     (Count::Shed, "shed", "Requests dropped under overload"),
     (Count::Unanswerable, "unanswerable", "Requests dropped because no copy gave a block"),
-    (Count::BadBlocks, "bad_blocks", "Blocks that failed their CRC"),
+    (Count::BadBlocks, "bad_blocks", "Blocks that failed their check"),
     (Count::ReadErrors, "read_errors", "Reads that failed or stayed short"),
-    (Count::ReadTimeouts, "read_timeouts", "Reads that took too long"),
+    (Count::ReadTimeouts, "read_timeouts", "Late reads that were also sent to another copy"),
 ];
 
 impl Observed for Engine {
@@ -39,9 +39,15 @@ impl Observed for Engine {
         let online = mounts().map(|(n, mount)| (label(n), mount.online.into()));
         metrics.gauge("mount_online", "Whether the mount is in service", online);
         let copies = mounts().flat_map(|(n, mount)| {
-            [("sound", mount.sound), ("suspect", mount.suspect), ("offline", mount.offline)].map(
-                |(state, count)| ([label(n), vec![("state", state.into())]].concat(), count as u64),
-            )
+            [
+                ("sound", mount.sound),
+                ("unverified", mount.unverified),
+                ("suspect", mount.suspect),
+                ("offline", mount.offline),
+            ]
+            .map(|(state, count)| {
+                ([label(n), vec![("state", state.into())]].concat(), count as u64)
+            })
         });
         metrics.gauge("copies", "Copies of pool files", copies);
         let pending = mounts().map(|(n, mount)| (label(n), mount.pending as u64));
@@ -52,6 +58,10 @@ impl Observed for Engine {
         metrics.gauge("volume_bytes", "The size being served", one(size));
         let unsound = status.unsound_files.len() as u64;
         metrics.gauge("unsound_files", "Files with no sound copy", one(unsound));
+        let degraded = status.degraded_files as u64;
+        metrics.gauge("degraded_files", "Files with too few copies in service", one(degraded));
+        let expiry = status.signature_expires.map(|time| (vec![], time));
+        metrics.gauge("signature_expiry_seconds", "When the spec's signature ends", expiry);
         metrics.counter("repairs", "Pool and parity files restored", one(status.repairs));
         metrics.counter("failed_repairs", "Repairs that failed", one(status.failed_repairs));
         metrics

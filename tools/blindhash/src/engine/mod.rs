@@ -34,7 +34,7 @@ pub(crate) struct Args {
     /// Allow an address other than loopback. The packets hold keys in the clear
     #[arg(long)]
     private_network: bool,
-    /// Serve while the files are still being verified. Until then only their CRCs guard them
+    /// Serve while the files are still being verified. With volume format 2 this risks little
     #[arg(long)]
     serve_at_once: bool,
     /// Start although some file has no sound copy. Requests that need it get no reply
@@ -85,9 +85,9 @@ impl Args {
         if self.daemon.check {
             return say!("the settings are good");
         }
-        daemon::prepare(self.daemon.log)?;
-        let _rules =
-            (!self.unconfined).then(|| confinement::limit_files(&settings, &self.trust.files));
+        let _rules = daemon::prepare_confined(self.daemon.log, || {
+            (!self.unconfined).then(|| confinement::limit_files(&settings, &self.trust.files))
+        })?;
         let progress = Arc::new(Progress::default());
         let stopper = Arc::clone(&progress);
         let signals = Signals::catch(move || stopper.stop())?;

@@ -1,0 +1,66 @@
+//! What a mount's worker would find and do, with parity that can restore anything.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use super::drive::{Drive, Spell};
+use crate::keeper::{Finding, Ledger, Survey, Task};
+use crate::map::CopyId;
+
+/// Half way through a mend, the worker knows where the damage is.
+pub(super) fn locate(ledger: &mut Ledger, drive: &Drive, id: CopyId, now: Duration) {
+    let mut hits: Vec<_> = drive.files[&ledger.place(id).0].iter().map(|it| &it.bytes).collect();
+    hits.sort_by_key(|bytes| bytes.start);
+    let mut damage: Vec<Range<u64>> = Vec::new();
+    for (start, end) in hits.into_iter().map(|bytes| (bytes.start as u64, bytes.end as u64)) {
+        match damage.last_mut().filter(|last| last.end >= start) {
+            Some(last) => last.end = last.end.max(end),
+            None => damage.push(start..end),
+        }
+    }
+    if !damage.is_empty() && drive.spell(now).is_none() {
+        ledger.found(id, &Finding::Located { alignment: drive.alignment, damage }, now);
+    }
+}
+
+/// Ends a task. Returns how many files it hashed.
+pub(super) fn finish(
+    ledger: &mut Ledger,
+    (mount, drive): (usize, &mut Drive),
+    task: &Task,
+    now: Duration,
+) -> usize {
+    let (vanished, alignment) = (drive.spell(now) == Some(Spell::Vanished), drive.alignment);
+    let verified = |restored| Finding::Verified { alignment, parity_sound: true, restored };
+    let hashed = match task {
+        Task::Survey { .. } if vanished => {
+            ledger.mount_failed(mount, now);
+            0
+        }
+        Task::Survey { .. } => {
+            let survey = Survey { files: drive.files.keys().copied().collect(), changed: vec![] };
+            ledger.surveyed(mount, &survey, now);
+            0
+        }
+        Task::Glance(_) => unreachable!("the simulation verifies first"),
+        Task::Check(ids) => {
+            for &id in ids {
+                let sound = drive.files[&ledger.place(id).0].is_empty() && !vanished;
+                let flawed = Finding::Flawed { misleading: !vanished };
+                ledger.found(id, &if sound { verified(false) } else { flawed }, now);
+            }
+            ids.len()
+        }
+        &Task::Mend(id) => {
+            let harms = drive.files.get_mut(&ledger.place(id).0).unwrap();
+            let finding = match vanished {
+                true => Finding::Unrepaired,
+                false => verified(!std::mem::take(harms).is_empty()),
+            };
+            ledger.found(id, &finding, now);
+            1
+        }
+    };
+    ledger.finished(mount, None, now);
+    hashed
+}
