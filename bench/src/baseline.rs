@@ -10,7 +10,7 @@ use std::process::ExitCode;
 use std::rc::Rc;
 
 use anyhow::{Context, Result, anyhow};
-use blindhash_kernels::{CheckedBlock, RECORD_BYTES};
+use blindhash_kernels::{RECORD_BYTES, Tags};
 use blindhash_packet::{Block, PoolSize, Query, REQUEST_BYTES, Reply, Request, Salt2};
 use futures_lite::{StreamExt, stream};
 use glommio::io::{DmaFile, IoVec, MergedBufferLimit, ReadAmplificationLimit};
@@ -25,6 +25,9 @@ pub(crate) struct Args {
     core: usize,
     #[arg(long)]
     file_size: PoolSize,
+    /// The volume's id, as a number
+    #[arg(long)]
+    id: u128,
     /// The pool files, in order
     #[arg(required = true)]
     files: Vec<PathBuf>,
@@ -34,6 +37,7 @@ struct Engine {
     socket: UdpSocket,
     files: Vec<Rc<DmaFile>>,
     file_blocks: u64,
+    tags: Tags,
     keys: RefCell<HashMap<[u8; 64], Hmac<Sha512>>>,
 }
 
@@ -69,8 +73,9 @@ impl Args {
         }
         let socket = UdpSocket::bind("127.0.0.1:0").map_err(std::io::Error::from)?;
         println!("listening on {}", socket.local_addr().map_err(std::io::Error::from)?);
-        let file_blocks = self.file_size.blocks();
-        let engine = Rc::new(Engine { socket, files, file_blocks, keys: RefCell::default() });
+        let (file_blocks, tags) =
+            (self.file_size.blocks(), Tags::of_volume(&self.id.to_be_bytes()));
+        let engine = Rc::new(Engine { socket, files, file_blocks, tags, keys: RefCell::default() });
         let mut packet = [0; REQUEST_BYTES + 1];
         loop {
             let received = engine.socket.recv_from(&mut packet).await;
@@ -100,7 +105,7 @@ impl Engine {
         let tasks: Vec<_> = (self.reads(&offsets, query.pool_size).into_iter())
             .map(|(file, reads)| {
                 let file = self.files.get(file).cloned();
-                glommio::spawn_local(private_blocks(file, reads, key.clone()))
+                glommio::spawn_local(private_blocks(file, reads, self.tags, key.clone()))
             })
             .collect();
         let mut blocks = vec![[0; 64]; 2 * offsets.len()];
@@ -143,6 +148,7 @@ impl Engine {
 async fn private_blocks(
     file: Option<Rc<DmaFile>>,
     reads: Vec<Read>,
+    tags: Tags,
     key: Hmac<Sha512>,
 ) -> Result<Vec<(usize, Block)>> {
     let mut blocks = Vec::with_capacity(2 * reads.len());
@@ -154,8 +160,8 @@ async fn private_blocks(
     while let Some(result) = results.next().await {
         let (read, records) = result.map_err(std::io::Error::from)?;
         for (index, record) in records.as_chunks().0.iter().enumerate() {
-            let block = CheckedBlock::check(record).context("a block failed its CRC")?;
             let number = read.first_block + index as u64;
+            let block = tags.check(number, record).context("a block failed its CRC")?;
             let mac = key.clone().chain_update(block.bytes()).chain_update(number.to_be_bytes());
             blocks.push((read.place + index, mac.finalize().into_bytes().into()));
         }

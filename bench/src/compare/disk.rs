@@ -27,6 +27,7 @@ pub(super) fn cpu(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compariso
     let baseline = (Program::at(std::env::current_exe()?).args(["baseline"]))
         .flag("--core", core[0].to_string())
         .flag("--file-size", volume.file_size.to_string())
+        .flag("--id", u128::from_be_bytes(volume.open()?.manifest.header().id).to_string())
         .args(volume.pool_files()?);
     let baseline = Daemon::start(baseline, core)?;
     let [ours, theirs] = [udp_target(&engine, volume)?, udp_target(&baseline, volume)?];

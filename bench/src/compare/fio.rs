@@ -1,5 +1,6 @@
 //! fio, reading the pool files as the engine does: io_uring, O_DIRECT, and the same sizes.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -38,10 +39,9 @@ impl<'a> Fio<'a> {
         let sector = file.alignment().max(512);
         // Two records start at an even offset, and take a second sector if they cross into it.
         let crossing = (100.0 * (2 * RECORD_BYTES - 2) as f64 / sector as f64).round();
-        let names = paths.iter().map(|path| path.to_string_lossy().replace(':', "\\:"));
         let mut arguments = vec![
             "--name=pool".into(),
-            format!("--filename={}", names.collect::<Vec<_>>().join(":")),
+            file_flag(paths.iter()),
             format!("--direct={}", u8::from(file.is_direct())),
             format!("--bssplit={sector}/{}:{}/{crossing}", 100.0 - crossing, 2 * sector),
             format!("--blockalign={sector}"),
@@ -107,12 +107,37 @@ impl<'a> Fio<'a> {
                 ])
                 .run(cores)?
                 .stdout;
-        // Notices may come before the JSON.
-        let json =
-            output.find('{').and_then(|at| serde_json::from_str::<Value>(&output[at..]).ok());
-        let found = json.and_then(|json| json.pointer(&format!("/jobs/0/read{figure}"))?.as_f64());
-        found.with_context(|| format!("fio's output has no {figure}"))
+        read_figure(&output, figure)
     }
+}
+
+/// The bytes a second in which all the pool files are read from end to end, by a job on each mount.
+pub(super) fn sequential_rate(volume: &ScratchVolume, cores: &[usize]) -> Result<f64> {
+    let (paths, opened) = (volume.pool_files()?, volume.open()?);
+    let direct = u8::from(DirectFile::open(&paths[0], MAX_ALIGNMENT)?.is_direct());
+    let options = format!(
+        "--readonly --allow_file_create=0 --direct={direct} --rw=read --bs=512k --iodepth=64 \
+         --file_service_type=sequential --ioengine=io_uring --fixedbufs --thread --group_reporting \
+         --output-format=json"
+    );
+    let jobs = opened.mounts.iter().flat_map(|mount| {
+        let files = paths.iter().filter(|path| path.starts_with(mount.dir.path()));
+        ["--name=mount".into(), file_flag(files)]
+    });
+    let fio = Program::named("fio")?.args(options.split_whitespace()).args(jobs);
+    read_figure(&fio.run(cores)?.stdout, "/bw_bytes")
+}
+
+fn file_flag<'a>(paths: impl Iterator<Item = &'a PathBuf>) -> String {
+    let names: Vec<_> = paths.map(|path| path.to_string_lossy().replace(':', "\\:")).collect();
+    format!("--filename={}", names.join(":"))
+}
+
+fn read_figure(output: &str, figure: &str) -> Result<f64> {
+    // Notices may come before the JSON.
+    let json = output.find('{').and_then(|at| serde_json::from_str::<Value>(&output[at..]).ok());
+    let found = json.and_then(|json| json.pointer(&format!("/jobs/0/read{figure}"))?.as_f64());
+    found.with_context(|| format!("fio's output has no {figure}"))
 }
 
 impl std::fmt::Display for Queue {

@@ -5,7 +5,7 @@ use std::io::Read;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use blindhash_kernels::{Blocks, CheckedBlock, Job, Kernel, Record};
+use blindhash_kernels::{Blocks, Job, Kernel, Record, Tags};
 use blindhash_packet::{Indexer, OrgKey, PoolSize, Query, ReadCount, Salt2};
 use blindhash_sys::{Pages, prefetch};
 
@@ -24,6 +24,7 @@ const UNIT: &str = "req/s";
 
 struct Function<'a> {
     records: &'a [Record],
+    tags: Tags,
     size: PoolSize,
     core: &'a [usize],
     duration: Duration,
@@ -34,7 +35,8 @@ pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compa
     let mut pool = Pages::huge(file.metadata()?.len() as usize)?;
     file.read_exact(&mut pool)?;
     let (core, duration) = (&bench.cores.measured[..1], bench.duration / 2);
-    let function = Function { records: pool.as_chunks().0, size: volume.size, core, duration };
+    let (records, tags) = (pool.as_chunks().0, volume.open()?.manifest.header().tags());
+    let function = Function { records, tags, size: volume.size, core, duration };
     let (rounds, reference) = (bench.rounds, || function.reference_rate());
 
     let mut comparisons = Vec::new();
@@ -88,8 +90,8 @@ impl Function<'_> {
                     prefetch(self.records[first..self.records.len().min(first + 2)].as_flattened());
                 }
                 for place in 0..job.places() {
-                    let record = &self.records[job.block_number(place) as usize];
-                    job.supply(place, CheckedBlock::check(record)?);
+                    let number = job.block_number(place);
+                    job.supply(place, self.tags.check(number, &self.records[number as usize])?);
                 }
                 kernel.transform(job);
             }
@@ -129,7 +131,7 @@ impl Function<'_> {
     fn reference(&self, query: &Query) -> Option<Salt2> {
         let mut sound = true;
         let salt2 = blindhash_reference::salt2(query, |number| {
-            let block = CheckedBlock::check(&self.records[number as usize]);
+            let block = self.tags.check(number, &self.records[number as usize]);
             sound &= block.is_some();
             block.map_or([0; 64], |block| *block.bytes())
         });

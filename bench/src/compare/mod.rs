@@ -7,7 +7,9 @@ mod footprint;
 mod function;
 mod https;
 mod intel;
-mod upkeep;
+mod parity;
+
+mod verification;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -60,7 +62,7 @@ enum Group {
     Https,
     /// Making parity and repairing, against par2
     Parity,
-    /// Verifying eight files, against sha512sum
+    /// Verifying, against fio and the cores' hashing rate, and against sha512sum
     Verify,
     /// Reads a second and a lone request against fio, then tail latency and overload
     Disk,
@@ -95,8 +97,11 @@ impl Args {
             comparisons.extend(match group {
                 Group::Function => function::compare(&bench, &small)?,
                 Group::Https => https::compare(&bench, &small)?,
-                Group::Parity => upkeep::parity(&bench, &small)?,
-                Group::Verify => upkeep::verify(&bench, self.grown(&mut large, 8)?)?,
+                Group::Parity => parity::compare(&bench, &small)?,
+                Group::Verify => vec![
+                    verification::rate(&bench, |files| self.divided(8, files))?,
+                    verification::cpu(&bench, self.grown(&mut large, 8)?)?,
+                ],
                 Group::Disk => disk::compare(&bench, self.grown(&mut large, 10)?)?,
                 Group::Cpu => disk::cpu(&bench, self.grown(&mut large, 10)?)?,
                 Group::Footprint => {
@@ -112,6 +117,13 @@ impl Args {
         ]);
         let report = Report::new("blindhash against its peers", setup, &self.mounts);
         self.output.deliver(&Report { comparisons, ..report })
+    }
+
+    /// A volume with the bytes of `whole` files, in so many `parts` or more, alike on each mount.
+    fn divided(&self, whole: u32, parts: u32) -> Result<ScratchVolume> {
+        let parts = parts.next_multiple_of(self.mounts.len() as u32);
+        let each = (self.file_size.mb() * whole / parts).clamp(1, self.file_size.mb());
+        ScratchVolume::of_files(&self.mounts, parts, each.try_into()?)
     }
 
     /// The large volume, made or grown to have this many files.

@@ -1,4 +1,4 @@
-//! Making parity, repairing and verifying, against the tools that an operator would otherwise use.
+//! Making parity and repairing, against par2.
 
 use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
@@ -13,12 +13,12 @@ use super::{Bench, Comparison, Goal};
 use crate::host::{Program, evict, on_cores};
 use crate::scratch::ScratchVolume;
 
-/// These peers take a long time.
+/// par2 takes a long time.
 const MAX_ROUNDS: usize = 3;
 const SECTOR_BYTES: usize = 4096;
 
 /// `volume` has one file. Both sides may use every core, and are timed by the clock.
-pub(super) fn parity(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Comparison>> {
+pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Comparison>> {
     let create = Comparison::new("Making 5% parity for a file", "MB/s", Some(Goal::AtLeast(10.0)))
         .against("par2 create -r5");
     let repair = Comparison::new("Repairing a sector of a file", "MB/s", Some(Goal::AtLeast(3.0)))
@@ -65,26 +65,6 @@ pub(super) fn parity(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compar
         remove_with_extension(dir.path(), "1").and(rate)
     };
     Ok(vec![create, repair.alternate(rounds, ours, theirs)?])
-}
-
-/// Both sides check the same pool and parity files against the spec.
-pub(super) fn verify(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Comparison>> {
-    let comparison =
-        Comparison::new("CPU to verify eight files", "s", Some(Goal::AtMost(1.0 / 3.0)))
-            .against("sha512sum");
-    if let Some(reason) = missing(&["sha512sum"]) {
-        return Ok(vec![comparison.note(reason)]);
-    }
-    let (cores, opened) = (bench.cores.all(), volume.open()?);
-    let ours = || Ok(volume.command(&["volume", "verify"])?.run(&cores)?.cpu.as_secs_f64());
-    let theirs = || {
-        let check = |mount: &blindhash_volume::Mount| {
-            let program = Program::named("sha512sum")?.within(mount.dir.path());
-            Ok(program.args(["-c", "--ignore-missing", "spec"]).run(&cores)?.cpu.as_secs_f64())
-        };
-        opened.mounts.iter().map(check).sum()
-    };
-    Ok(vec![comparison.alternate(bench.rounds.min(MAX_ROUNDS), ours, theirs)?])
 }
 
 /// Zeroes a sector in the middle of a file, empties the cache of it, and has `repair` restore it.

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use blindhash_kernels::{CheckedBlock, RECORD_BYTES};
+use blindhash_kernels::RECORD_BYTES;
 use blindhash_packet::{Block, Indexer, OrgKey, PoolSize, Query, ReadCount, Salt2};
 use blindhash_sys::{DirectFile, MAX_ALIGNMENT, Pages};
 use blindhash_volume::{Kind, Volume};
@@ -64,12 +64,14 @@ impl Oracle {
     /// Reads past the page cache, so that checking changes nothing for the next step.
     fn block(&self, file: u32, index: u64, buffer: &mut [u8]) -> Option<Block> {
         let start = index * RECORD_BYTES as u64;
+        let header = self.volume.manifest.header();
+        let number = header.blocks_of(file).start + index;
         let within = start as usize % MAX_ALIGNMENT;
         let buffer = &mut buffer[..(within + RECORD_BYTES).next_multiple_of(MAX_ALIGNMENT)];
         self.volume.mounts.iter().filter(|mount| mount.files.contains(&file)).find_map(|mount| {
             let pool = DirectFile::open(&mount.dir.pool(file), MAX_ALIGNMENT).ok()?;
             let length = pool.read_at(buffer, start - within as u64).ok()?;
-            Some(*CheckedBlock::check(buffer.get(within..length)?.first_chunk()?)?.bytes())
+            Some(*header.tags().check(number, buffer.get(within..length)?.first_chunk()?)?.bytes())
         })
     }
 }

@@ -32,6 +32,9 @@ fn a_peer_that_is_not_installed_is_named() {
     let report = report(command.env("PATH", dir.path()));
     let comparisons = report["comparisons"].as_array().unwrap();
     let notes: Vec<_> = comparisons.iter().map(|each| each["note"].as_str().unwrap()).collect();
-    assert_eq!(notes, ["par2", "par2", "sha512sum"].map(|name| format!("{name} is not installed")));
+    assert_eq!(
+        notes,
+        ["par2", "par2", "fio", "sha512sum"].map(|name| format!("{name} is not installed"))
+    );
     assert!(comparisons.iter().all(|each| each["met"].is_null() && each["ours"].is_null()));
 }
