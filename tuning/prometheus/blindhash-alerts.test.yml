@@ -150,3 +150,33 @@ tests:
       - expr: 'count(ALERTS{alertname="BlindhashAlertsUndelivered",alertstate="firing"})'
         eval_time: 55m
         exp_samples: [{ value: 1 }]
+
+  - interval: 1m
+    input_series:
+      - series: 'blindhash_engine_degraded_files{instance="a"}'
+        values: 0x30 9x30
+    promql_expr_test:
+      - { expr: 'ALERTS{alertname="BlindhashFilesDegraded"}', eval_time: 29m }
+      - expr: 'count(ALERTS{alertname="BlindhashFilesDegraded",alertstate="firing"})'
+        eval_time: 55m
+        exp_samples: [{ value: 1 }]
+
+  - interval: 1m
+    input_series:
+      - series: 'blindhash_engine_signature_expiry_seconds{instance="a"}'
+        values: 2593800x61
+    promql_expr_test:
+      - { expr: 'ALERTS{alertname="BlindhashSignatureExpiring"}', eval_time: 29m }
+      - expr: 'count(ALERTS{alertname="BlindhashSignatureExpiring",alertstate="firing"})'
+        eval_time: 55m
+        exp_samples: [{ value: 1 }]
+
+  - interval: 1m
+    input_series:
+      - series: 'blindhash_server_log_lines_dropped_total{instance="a"}'
+        values: 0x30 5x30
+    promql_expr_test:
+      - { expr: 'ALERTS{alertname="BlindhashLogBlocked"}', eval_time: 29m }
+      - expr: 'count(ALERTS{alertname="BlindhashLogBlocked",alertstate="firing"})'
+        eval_time: 55m
+        exp_samples: [{ value: 1 }]

@@ -84,6 +84,33 @@ groups:
           summary: A drive is out of service
           runbook: A failed drive
 
+      # Longer than a repair takes. One more failure could lose them.
+      - alert: BlindhashFilesDegraded
+        expr: blindhash_engine_degraded_files > 0
+        for: 15m
+        labels: { severity: ticket }
+        annotations:
+          summary: Files have fewer copies than they should
+          runbook: A failed drive
+
+      # From then on no engine can start.
+      - alert: BlindhashSignatureExpiring
+        expr: blindhash_engine_signature_expiry_seconds - time() < 30 * 86400
+        labels: { severity: ticket }
+        annotations:
+          summary: The volume's signature ends within 30 days
+          runbook: Upgrades and certificates
+
+      # The daemon goes on, but what it had to say is lost.
+      - alert: BlindhashLogBlocked
+        expr: |
+          increase(blindhash_engine_log_lines_dropped_total[30m]) > 0
+            or increase(blindhash_server_log_lines_dropped_total[30m]) > 0
+        labels: { severity: ticket }
+        annotations:
+          summary: Nothing reads the daemon's log
+          runbook: A daemon is down
+
       # The engine cannot mend this by itself.
       - alert: BlindhashRepairFailed
         expr: increase(blindhash_engine_failed_repairs_total[30m]) > 0

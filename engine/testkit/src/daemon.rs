@@ -10,7 +10,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use tempfile::NamedTempFile;
 
 /// Long enough for a busy machine. Only a test that fails waits for all of it.
-const PATIENCE: Duration = Duration::from_secs(60);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
 
 /// A child process, which is killed when this is dropped.
 pub struct Process {
@@ -111,10 +111,7 @@ impl Daemon {
 
     /// The sum of the series whose name and labels start with `series`.
     pub fn metric(&self, series: &str) -> f64 {
-        let (_, page) = http_get(self.admin, "/metrics").unwrap();
-        assert_no_secret(&page);
-        let lines = page.lines().filter(|line| line.starts_with(series));
-        lines.map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap()).sum()
+        metric(self.admin, series)
     }
 
     /// Whether `/readyz` says so.
@@ -132,6 +129,14 @@ impl Drop for Daemon {
             assert_no_secret(&self.process.log());
         }
     }
+}
+
+/// The sum of the series on an admin port whose name and labels start with `series`.
+pub fn metric(admin: SocketAddr, series: &str) -> f64 {
+    let (_, page) = http_get(admin, "/metrics").unwrap();
+    assert_no_secret(&page);
+    let lines = page.lines().filter(|line| line.starts_with(series));
+    lines.map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap()).sum()
 }
 
 /// Panics at what looks like 16 secret bytes or more: hex, or a list of numbers.

@@ -4,6 +4,7 @@
 mod daemon;
 mod damage;
 mod drives;
+mod guest;
 mod https;
 mod load;
 mod mounted;
@@ -14,9 +15,10 @@ mod site;
 mod udp;
 mod vectors;
 
-pub use daemon::{Daemon, Process, assert_no_secret, free_port, http_get, wait_until};
+pub use daemon::{Daemon, Process, assert_no_secret, free_port, http_get, metric, wait_until};
 pub use damage::Damage;
 pub use drives::{Drives, Snapshot, test_cores};
+pub use guest::{Guest, Job, Nvme};
 pub use https::{Answer, Https};
 pub use load::Load;
 pub use mounted::{Hang, Mounted};

@@ -25,8 +25,14 @@ impl Mounted {
 
     /// Mounts a new ext4 on a loop device with sectors of this size.
     pub fn ext4(site: &Site, dir: &str, sector_bytes: usize) -> Self {
-        run(site, &format!("truncate --size 32M {dir}.img"));
-        run(site, &format!("mkfs.ext4 -q -b 4096 {dir}.img"));
+        Self::on_loop(site, dir, "ext4 -b 4096", sector_bytes)
+    }
+
+    /// The same for any file system, with its options for `mkfs`. The image is sparse.
+    pub fn on_loop(site: &Site, dir: &str, file_system: &str, sector_bytes: usize) -> Self {
+        let size = if file_system.starts_with("ext4") { "32M" } else { "320M" };
+        run(site, &format!("truncate --size {size} {dir}.img"));
+        run(site, &format!("mkfs.{file_system} -q {dir}.img"));
         let device = run(site, &format!("losetup --find --show -b {sector_bytes} {dir}.img"));
         let mounted = Run::of(site.program(&format!("mount {device} {dir}")), b"");
         // A device that is in use is detached when its last user goes.
@@ -35,8 +41,8 @@ impl Mounted {
         Self { path: site.path(dir), server: None }
     }
 
-    /// Shows the directory `source` at `dir` through bindfs. When this is dropped, the files that
-    /// are open there fail as those of a pulled drive do.
+    /// Shows the directory `source`, which options may precede, at `dir` through bindfs. When this
+    /// is dropped, the files that are open there fail as those of a pulled drive do.
     pub fn fuse(site: &Site, source: &str, dir: &str) -> Self {
         let server = Process::spawn(site.program(&format!("bindfs -f {source} {dir}")));
         let mounted = Self { path: site.path(dir), server: Some(server) };

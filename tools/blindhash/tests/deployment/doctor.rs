@@ -52,7 +52,7 @@ fn each_fault_of_a_host_is_found_alone() {
         ("sys/devices/pci/nvme-slot5/numa_node", "0", "warning numa", "5 on node 0, 3 on node 1"),
         ("sys/devices/pci/nvme-slot0/numa_node", "-1", "warning numa", "no node for nvme0n1"),
         (drop_in, "LimitNOFILE=100:1K", "problem open-files", "service allows 1024"),
-        (drop_in, "LimitMEMLOCK=64M", "warning memlock", "needs 419430400 bytes"),
+        (drop_in, "LimitMEMLOCK=64M", "warning memlock", "needs 422092800 bytes"),
     ] {
         let before = fs::read_to_string(host.site.path("host").join(file)).unwrap_or_default();
         host.write(file, text);

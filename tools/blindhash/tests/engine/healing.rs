@@ -8,6 +8,7 @@ use blindhash_testkit::Damage::{Bit, Cut, Extended, Removed, Sectors, Zeros};
 use blindhash_testkit::{Load, Signal, UdpClient, random_query, wait_until};
 use fastrand::Rng;
 
+use crate::host::start_under;
 use crate::{count, drives};
 
 const POOL: &str = "a/main/00000000.pool";
@@ -112,6 +113,23 @@ fn a_file_overwritten_with_another_is_noticed_without_waiting_for_the_scrub() {
     engine.process.signal(Signal::HUP);
     drives.wait_until_healed(&engine, &sound);
     assert_eq!(Load::start(&engine, drives.pool(), 2).finish(), 0);
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn damage_that_comes_during_a_repair_is_repaired_too_and_is_no_failure() {
+    let drives = drives(&["a"]);
+    let sound = drives.create("--size 1MB");
+    // The repair is held up after its patch, and before it hashes the result.
+    let hold = "-e trace=fsync,fdatasync -e inject=fsync,fdatasync:delay_exit=2s:when=1";
+    let strace = format!("strace -D -f -o trace -P {} {hold}", drives.path(POOL).display());
+    let engine = start_under(&drives, &strace, "--scrub-every 1s");
+    Bit(70_000).apply(&drives.path(POOL));
+    wait_until("it is patched", || drives.changed_since(&sound).is_empty());
+    Bit(900_000).apply(&drives.path(POOL));
+    drives.wait_until_healed(&engine, &sound);
+    assert_eq!(count(&engine, "failed_repairs"), 0);
+    assert!(engine.process.log().contains("was damaged again during its repair"));
 }
 
 #[test]

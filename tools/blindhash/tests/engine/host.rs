@@ -11,13 +11,13 @@ use crate::{count, drives, known_volume};
 /// Under `-D` the engine is our own child, and the tracer ends with it.
 const STRACE: &str = "strace -D -f -o trace";
 
-fn start_under(drives: &Drives, wrapper: &str, options: &str) -> Daemon {
+pub(crate) fn start_under(drives: &Drives, wrapper: &str, options: &str) -> Daemon {
     let line = format!("{wrapper} blindhash {}", drives.engine_arguments(options));
     Daemon::start(drives.program(&line))
 }
 
 /// The log of an engine that must not start.
-fn refusal_under(drives: &Drives, wrapper: &str, options: &str) -> String {
+pub(crate) fn refusal_under(drives: &Drives, wrapper: &str, options: &str) -> String {
     let line = format!("{wrapper} blindhash {}", drives.engine_arguments(options));
     let mut process = Process::spawn(drives.program(&line));
     assert_eq!(process.wait(), 2);
@@ -26,7 +26,7 @@ fn refusal_under(drives: &Drives, wrapper: &str, options: &str) -> String {
 
 /// Asserts right answers with no failed read, and how often the log has these words.
 #[track_caller]
-fn assert_works(engine: &Daemon, words: &str, times: usize) {
+pub(crate) fn assert_works(engine: &Daemon, words: &str, times: usize) {
     assert_known_answers(engine);
     assert_eq!(count(engine, "read_errors") + count(engine, "bad_blocks"), 0);
     assert_eq!(engine.process.log().matches(words).count(), times);
@@ -91,26 +91,20 @@ fn where_io_uring_is_forbidden_auto_falls_back_and_uring_fails_in_the_same_words
     }
 }
 
+/// A misaligned direct read succeeds there, through the page cache.
 #[test]
-#[ignore = "needs root, prlimit, setpriv and io_uring"]
-fn with_a_small_memlock_limit_it_warns_and_reads_into_unregistered_buffers() {
-    let drives = known_volume();
-    assert_works(&drives.engine("--io uring"), "RLIMIT_MEMLOCK", 0);
-    // The limit does not bind a process that has CAP_IPC_LOCK.
-    let wrapper = "prlimit --memlock=524288 setpriv --bounding-set=-ipc_lock --inh-caps=-ipc_lock";
-    assert_works(&start_under(&drives, wrapper, "--io uring"), "raise RLIMIT_MEMLOCK", 1);
-}
-
-#[test]
-#[ignore = "needs prlimit"]
-fn the_soft_limit_on_open_files_is_raised_and_a_low_hard_one_is_explained() {
+#[ignore = "needs root, loop devices, btrfs, fincore and io_uring"]
+fn on_btrfs_no_read_goes_through_the_page_cache() {
     let drives = drives(&["a"]);
-    drives.write_known("a", 40);
-    let log = refusal_under(&drives, "prlimit --nofile=32:32", "");
-    let needed = log.split("LimitNOFILE=").nth(1).expect(&log).split(' ').next().unwrap();
-    let engine = start_under(&drives, &format!("prlimit --nofile=32:{needed}"), "");
-    assert_works(&engine, "open files", 0);
-    assert_eq!(count(&engine, "volume_bytes"), 40_000_000);
+    let _mounted = Mounted::on_loop(&drives, "a", "btrfs", 512);
+    drives.write_known("a", 4);
+    let run = |line: &str| Run::of(drives.program(line), b"").expect(0, "").stdout;
+    let file = "a/main/00000000.pool";
+    run(&format!("dd of={file} oflag=nocache conv=notrunc,fdatasync count=0"));
+    for io in ["--io uring", "--io threads", "--sqpoll --queue-depth 63"] {
+        assert_works(&drives.engine(io), "O_DIRECT", 0);
+        assert_eq!(run(&format!("fincore -n -o PAGES {file}")).trim(), "0", "{io}");
+    }
 }
 
 #[test]

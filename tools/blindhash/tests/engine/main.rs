@@ -4,10 +4,13 @@
 mod cores;
 mod healing;
 mod host;
+mod limits;
 mod mounts;
 mod packets;
+mod queueing;
 mod reload;
 mod scrub;
+mod sectors;
 mod startup;
 mod vectors;
 

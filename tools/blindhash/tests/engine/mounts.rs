@@ -1,6 +1,7 @@
 //! Whole mounts that hang, vanish, or come back as something else.
 
 use std::fs;
+use std::time::Duration;
 
 use blindhash_testkit::{Daemon, Damage, Drives, Load, Mounted, Signal, Snapshot, wait_until};
 
@@ -22,7 +23,7 @@ fn wait_for_return(drives: &Drives, engine: &Daemon, sound: &Snapshot) {
 }
 
 /// Two copies of every file, with the mount `a` served through FUSE from `behind`.
-fn on_fuse() -> (Drives, Snapshot) {
+pub(crate) fn on_fuse() -> (Drives, Snapshot) {
     let drives = drives(&["a", "b"]);
     let sound = drives.create("--size 2MB --copies 2");
     fs::rename(drives.path("a"), drives.path("behind")).unwrap();
@@ -102,7 +103,66 @@ fn a_drive_is_replaced_and_refilled_under_load() {
     assert!(engine.is_ready() && !drives.path("a/main").exists());
     drives.volume("repair", "").expect(0, "repaired");
     wait_for_return(&drives, &engine, &sound);
-    assert_eq!(load.finish(), 0);
+    assert_eq!((load.finish(), count(&engine, "failed_repairs")), (0, 0));
+}
+
+#[test]
+fn waiting_for_a_command_that_fills_a_drive_is_no_failed_repair() {
+    let drives = drives(&["a", "b"]);
+    let sound = drives.create("--size 3MB --copies 2");
+    let engine = drives.engine("");
+    fs::rename(drives.path("a"), drives.path("pulled")).unwrap();
+    engine.process.signal(Signal::HUP);
+    wait_for_state(&engine, "a", false);
+
+    // This is how `volume repair` has the new drive, part way through.
+    fs::create_dir_all(drives.path("a/main")).unwrap();
+    let locks = ["a/main", "a/main/00000000.pool.draft"].map(|name| {
+        let file = fs::File::create(drives.path(name)).or(fs::File::open(drives.path(name)));
+        file.inspect(|file| file.lock().unwrap()).unwrap()
+    });
+    let metadata = sound.only(&["a/main/volume.json", "a/main/spec", "a/main/spec.sig"]);
+    metadata.0.iter().for_each(|(name, bytes)| drives.write(name, bytes));
+    engine.process.signal(Signal::HUP);
+    wait_for_state(&engine, "a", true);
+    std::thread::sleep(Duration::from_secs(1));
+    assert_eq!((count(&engine, "pending_copies"), count(&engine, "failed_repairs")), (3, 0));
+
+    drop(locks);
+    drives.wait_until_healed(&engine, &sound.only(&[".pool", ".parity"]));
+    assert_eq!(count(&engine, "failed_repairs"), 0);
+}
+
+#[test]
+fn an_engine_that_is_given_too_few_mounts_says_so() {
+    let mut drives = drives(&["a", "b"]);
+    drives.create("--size 3MB --copies 2");
+    let whole = drives.engine("");
+    assert!(count(&whole, "degraded_files") == 0 && !whole.process.log().contains("fewer"));
+    drives.mounts.pop();
+    let mut engine = drives.engine("");
+    engine.process.wait_for("3 files have fewer than the 2 copies");
+    assert!(engine.process.log().contains("it has 2 mounts, and the engine is given 1"));
+    assert!(count(&engine, "degraded_files") == 3 && engine.is_ready());
+}
+
+#[test]
+#[ignore = "needs root and bindfs"]
+fn a_repair_goes_round_a_source_that_hangs() {
+    let drives = drives(&["a", "b", "c"]);
+    let sound = drives.create("--size 1MB --copies 3").only(&["c/main/00000000.pool"]);
+    fs::rename(drives.path("a"), drives.path("behind")).unwrap();
+    fs::create_dir(drives.path("a")).unwrap();
+    let mounted = Mounted::fuse(&drives, "behind", "a");
+    let engine = drives.engine("--scrub-every off");
+    let _hang = mounted.hang();
+    // With no request, nothing has yet shown the engine that the mount hangs.
+    for kind in ["pool", "parity"] {
+        drives.write(&format!("c/main/00000000.{kind}"), "");
+    }
+    wait_until("it is repaired", || count(&engine, "repairs") > 0);
+    drives.assert_holds(&sound);
+    assert_eq!(count(&engine, "failed_repairs"), 0);
 }
 
 #[test]

@@ -61,18 +61,20 @@ fn a_file_with_no_sound_copy_stops_the_start_unless_that_is_allowed() {
 
 #[test]
 fn serving_at_once_verifies_later_and_never_takes_one_file_for_another() {
-    let drives = drives(&["a", "b"]);
-    let sound = drives.create("--size 3MB --copies 2");
-    let pool = drives.pool();
-    for kind in ["pool", "parity"] {
-        let [from, to] = [1, 0].map(|file| drives.path(format!("a/main/{file:08}.{kind}")));
-        fs::copy(from, to).unwrap();
+    for format in [1, 2] {
+        let drives = drives(&["a", "b"]);
+        let sound = drives.create(&format!("--size 3MB --copies 2 --format {format}"));
+        let pool = drives.pool();
+        for kind in ["pool", "parity"] {
+            let [from, to] = [1, 0].map(|file| drives.path(format!("a/main/{file:08}.{kind}")));
+            fs::copy(from, to).unwrap();
+        }
+        Bit(9000).apply(&drives.path("b/main/00000002.parity"));
+        let engine = drives.engine("--serve-at-once");
+        let load = Load::start(&engine, pool, 3);
+        drives.wait_until_healed(&engine, &sound);
+        assert_eq!(load.finish(), 0);
     }
-    Bit(9000).apply(&drives.path("b/main/00000002.parity"));
-    let engine = drives.engine("--serve-at-once");
-    let load = Load::start(&engine, pool, 3);
-    drives.wait_until_healed(&engine, &sound);
-    assert_eq!(load.finish(), 0);
 }
 
 #[test]
@@ -80,15 +82,22 @@ fn serving_at_once_verifies_later_and_never_takes_one_file_for_another() {
 fn serving_at_once_does_not_wait_for_the_verification() {
     let drives = drives(&["a"]);
     drives.create("--size 1MB");
-    // The quick look reads the parity once. The verification then reads it again, and is held up.
+    // Only the verification reads the parity, and it is held up.
     let parity = drives.path("a/main/00000000.parity");
     let strace = format!("strace -D -f -o trace -P {}", parity.display());
-    let delay = "-e trace=pread64 -e inject=pread64:delay_enter=4s:when=2";
+    let delay = "-e trace=pread64 -e inject=pread64:delay_enter=6s:when=1";
     let line = format!("{strace} {delay} blindhash {}", drives.engine_arguments("--serve-at-once"));
     let engine = blindhash_testkit::Daemon::start(drives.program(&line));
     let query = random_query(&mut Rng::with_seed(1), 1);
     assert_eq!(UdpClient::new(engine.address).ask(&query), drives.pool().salt2(&query));
-    assert_eq!(count(&engine, "pending_copies"), 1);
+    let copies = |state| count(&engine, &format!("copies{{mount=\"a\",state=\"{state}\"}}"));
+    assert_eq!(
+        (copies("sound"), copies("unverified"), count(&engine, "pending_copies")),
+        (0, 1, 1)
+    );
+    blindhash_testkit::wait_until("it is verified", || {
+        (copies("sound"), copies("unverified")) == (1, 0)
+    });
 }
 
 #[test]

@@ -12,6 +12,7 @@ mod dev;
 mod engines;
 mod fleet;
 mod load;
+mod log;
 mod moving;
 mod receivers;
 

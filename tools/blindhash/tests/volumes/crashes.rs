@@ -99,6 +99,39 @@ fn export_resumes_from_any_point() {
 
 #[test]
 #[ignore = "needs strace"]
+fn a_conversion_resumes_from_any_point() {
+    let mut drives = drives(&["a"]);
+    let original = drives.create("--size 2MB --format 1");
+    let convert = |to| drives.arguments("copy", &format!("--format 2 --sign-key k.key --to {to}"));
+    drives.ok(&convert("whole"));
+    let arguments = convert("x");
+    drives.mounts = vec!["x"];
+    sweep(&drives, &arguments, || {
+        resume_making(&drives, &arguments, "main --mount x");
+        assert_eq!(drives.read("x/main/spec"), drives.read("whole/main/spec"));
+    });
+    drives.assert_holds(&original);
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn a_backup_stays_whole_while_it_is_extended_and_resumes() {
+    let mut drives = drives(&["a"]);
+    drives.create("--size 1MB");
+    let arguments = drives.arguments("copy", "--to x");
+    drives.ok(&arguments);
+    drives.volume("grow", "--size 2MB").expect(0, "");
+    drives.mounts = vec!["x"];
+    sweep(&drives, &arguments, || {
+        let report = drives.report("verify");
+        assert!(report["files"].as_array().unwrap().iter().all(|file| file["state"] == "ok"));
+        drives.ok(&arguments);
+        drives.volume("verify", "").expect(0, "volume main: 2MB");
+    });
+}
+
+#[test]
+#[ignore = "needs strace"]
 fn grow_leaves_the_old_size_or_the_new_on_each_mount_and_resumes() {
     let drives = drives(&["a", "b"]);
     let old = drives.create("--size 1MB --copies 2").only(&[".pool", ".parity", "volume.json"]);

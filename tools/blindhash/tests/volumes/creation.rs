@@ -28,19 +28,31 @@ fn a_volume_has_the_documented_files_and_only_its_owner_reads_them() {
     }
     let header = drives.read("a/main/volume.json");
     let id = serde_json::from_str::<Value>(&header).unwrap()["id"].as_str().unwrap().to_owned();
-    let expected = r#"{"format":1,"name":"main","id":"ID","kind":"raw","file_bytes":1000000}"#;
+    let expected = r#"{"format":2,"name":"main","id":"ID","kind":"raw","file_bytes":1000000}"#;
     assert_eq!((id.len(), header.trim_end()), (32, &*expected.replace("ID", &id)));
 }
 
+/// As docs/volume-format.md gives it.
+fn tag(id: &str, number: u64) -> u16 {
+    let z = u64::from_str_radix(&id[..16], 16).unwrap().wrapping_add(number);
+    let z = (z ^ z >> 30).wrapping_mul(0xBF58476D1CE4E5B9);
+    ((z ^ z >> 27).wrapping_mul(0x94D049BB133111EB) >> 48) as u16
+}
+
 #[test]
-fn every_block_is_random_and_followed_by_its_crc() {
-    assert_eq!(crc(b"123456789"), 0x29b1);
-    let pools = [(); 2].map(|()| drives(&["a"]).create("--size 2MB").only(&[".pool"]));
-    let records = pools.iter().flat_map(|pools| pools.0.values()).flat_map(|file| file.chunks(66));
-    let blocks: BTreeSet<_> = records
-        .inspect(|record| assert!(record[64..] == crc(&record[..64]).to_be_bytes()))
-        .map(|record| &record[..64])
-        .collect();
+fn every_block_is_random_and_followed_by_its_check() {
+    assert_eq!((crc(b"123456789"), tag("3f9c0b6e5d1a47e2", 15_625_000)), (0x29b1, 0x28b8));
+    let mut blocks = BTreeSet::new();
+    for format in [1, 2] {
+        let drives = drives(&["a"]);
+        let pool = drives.create(&format!("--size 2MB --format {format}")).only(&[".pool"]);
+        let id = drives.report("status")["id"].as_str().unwrap().to_owned();
+        for (record, number) in pool.0.values().flat_map(|file| file.chunks(66)).zip(0..) {
+            let tag = if format == 1 { 0 } else { tag(&id, number) };
+            assert!(record[64..] == (crc(&record[..64]) ^ tag).to_be_bytes());
+            blocks.insert(record[..64].to_vec());
+        }
+    }
     assert_eq!(blocks.len(), 4 * 15_625);
     // The standard deviation is 2,828.
     let ones: u32 = blocks.into_iter().flatten().map(|byte| byte.count_ones()).sum();
@@ -67,6 +79,7 @@ fn what_cannot_be_made_is_refused_before_anything_is_written() {
     for (options, words) in [
         ("--size 3MB --file-size 2MB", "not a whole number of 2MB files"),
         ("--size 1MB --copies 3", "3 copies need 3 mounts"),
+        ("--size 1MB --format 3", "the format is 1 or 2"),
         ("--size 1MiB", "powers of ten"),
         ("--size 3GB --file-size 3GB", "at most 2GB"),
         ("--size 1MB --mount ./a", "the same directory"),

@@ -1,16 +1,19 @@
 //! Volumes that `sha512sum` and `gpg` write, check and sign.
 
+use std::time::{Duration, UNIX_EPOCH};
+
 use blindhash_testkit::{Drives, Run, Signal, UdpClient, cases, wait_until, write_known_volume};
 
 use crate::drives;
 use crate::signatures::assert_refused;
+use crate::trust_files::{bytes, open};
 
 /// A keyring of its own, whose agent ends with it.
-struct Keyring<'a>(&'a Drives);
+pub(crate) struct Keyring<'a>(pub(crate) &'a Drives);
 
 impl<'a> Keyring<'a> {
     /// Makes a key from the last arguments of `--quick-gen-key`, and exports it to `gpg.pub`.
-    fn new(drives: &'a Drives, key: &str) -> Self {
+    pub(crate) fn new(drives: &'a Drives, key: &str) -> Self {
         let keyring = Self(drives);
         keyring.shell(&format!(
             "mkdir -m 700 keyring; gpg --quick-gen-key operator {key}; gpg --export > gpg.pub"
@@ -30,13 +33,13 @@ impl<'a> Keyring<'a> {
     }
 
     #[track_caller]
-    fn shell(&self, script: &str) -> Run {
+    pub(crate) fn shell(&self, script: &str) -> Run {
         self.run(script).expect(0, "")
     }
 
     /// Writes the known volume's spec, and signs it with these options.
     #[track_caller]
-    fn sign_by_hand(&self, options: &str) {
+    pub(crate) fn sign_by_hand(&self, options: &str) {
         write_known_volume(&self.0.path("a/main"), 1, None);
         self.shell(&format!(
             "cd a/main; sha512sum volume.json *.pool > spec; \
@@ -143,6 +146,41 @@ fn a_key_that_expired_after_signing_gives_a_warning_and_a_broken_hash_a_refusal(
     assert_refused(&drives, "--trust gpg.pub", "broken hash");
     keyring.sign_by_hand("--default-sig-expire 1d");
     assert_refused(&drives, "--trust gpg.pub", "its signature has expired");
+}
+
+#[test]
+#[ignore = "needs gpg"]
+fn a_signature_that_will_expire_gives_a_warning_with_the_latest_date() {
+    let drives = drives(&["a"]);
+    let keyring = Keyring(&drives);
+    keyring.shell(
+        "mkdir -m 700 keyring; echo faked-system-time 20200101T000000! > keyring/gpg.conf; \
+         gpg --quick-gen-key operator ed25519 sign never; gpg --export > gpg.pub",
+    );
+    for (name, lifetime) in [("past", "1d"), ("soon", "70y"), ("late", "80y"), ("never", "0")] {
+        keyring.sign_by_hand(&format!("--default-sig-expire {lifetime}"));
+        keyring.shell(&format!(
+            "cp a/main/spec.sig {name}; \
+             gpg --default-sig-expire {lifetime} --armor -o {name}.asc --detach-sign a/main/spec"
+        ));
+    }
+    for (signatures, date) in [
+        ("soon", Some("2089-12-14T00:00:00Z")),
+        ("soon late past", Some("2099-12-12T00:00:00Z")),
+        ("late soon.asc", Some("2099-12-12T00:00:00Z")),
+        ("soon.asc late", Some("2099-12-12T00:00:00Z")),
+        ("past soon never", None),
+    ] {
+        keyring.shell(&format!("cat {signatures} > a/main/spec.sig"));
+        let warning = format!("signature expires at {}", date.unwrap_or_default());
+        let run = drives.volume("status", "--trust gpg.pub").expect(0, "");
+        assert_eq!(run.stderr.contains(&warning), date.is_some(), "{signatures}: {}", run.stderr);
+        let engine = drives.engine("--trust gpg.pub");
+        assert_eq!(engine.process.log().contains(&warning), date.is_some());
+        let expires = open(&drives, &bytes(&drives, "gpg.pub")).unwrap().manifest.expires();
+        let time = expires.map(|seconds| UNIX_EPOCH + Duration::from_secs(seconds));
+        assert_eq!(time, date.map(|date| humantime::parse_rfc3339(date).unwrap()));
+    }
 }
 
 #[test]

@@ -1,6 +1,9 @@
 //! The `volume` commands, through the real binary on real files.
 #![allow(clippy::unwrap_used, reason = "a fixture that fails should fail its test")]
 
+mod algorithms;
+mod bare;
+mod copy;
 mod crashes;
 mod creation;
 mod export;
@@ -11,6 +14,7 @@ mod parity_format;
 mod repair;
 mod reports;
 mod signatures;
+mod trust_files;
 
 use blindhash_testkit::Drives;
 

@@ -1,0 +1,61 @@
+//! What a release stored still opens. `0.1.0/README.md` says how its files were made.
+#![allow(clippy::unwrap_used, reason = "a fixture that fails should fail its test")]
+
+use blindhash_testkit::{Damage, Drives, Run};
+
+/// A site with a copy of the release's files, whose volume is on the mount `pool`.
+fn stored() -> Drives {
+    let mut drives = Drives::new(env!("CARGO_BIN_EXE_blindhash"), &[]);
+    let mut copy = drives.program("cp -r --no-preserve=mode -t .");
+    copy.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released/0.1.0/."));
+    Run::of(copy, b"").expect(0, "");
+    drives.mounts.push("pool");
+    drives
+}
+
+/// Serves the volume on the mounts with the site's registry, and logs in with each record.
+fn assert_logins(drives: &Drives) {
+    let engine = drives.engine("");
+    drives.ok(&format!("registry add-engine main --engine udp://{}", engine.address));
+    drives.ok("registry remove-engine main --engine udp://127.0.0.1:7400");
+    drives.renew_certificate();
+    let server = drives.start_server("");
+    let service =
+        format!("--url https://{} --ca-cert tls.crt --app-id-file app.id", server.address);
+    let records = drives.read("records.txt");
+    assert_eq!(records.lines().count(), 4);
+    for record in records.lines() {
+        let verify = || drives.command(&format!("password verify {record} {service}"));
+        Run::of(verify(), b"correct horse").expect(0, "match");
+        Run::of(verify(), b"wrong").expect(1, "no match");
+    }
+}
+
+#[test]
+fn its_records_verify_with_its_volume_and_registry() {
+    assert_logins(&stored());
+}
+
+#[test]
+fn its_backup_restores_and_its_volume_converts() {
+    let mut drives = stored();
+    std::fs::remove_file(drives.path("registry.db")).unwrap();
+    drives.ok("registry restore --in backup.json");
+    drives.volume("copy", "--to new --format 2 --sign-key k.key").expect(0, "format 2");
+    drives.mounts = vec!["new"];
+    assert_logins(&drives);
+}
+
+#[test]
+fn its_volume_is_repaired_from_its_parity_and_grows_in_its_format() {
+    let drives = stored();
+    let sound = drives.snapshot();
+    for (name, damage) in [("pool", Damage::Sectors(12)), ("parity", Damage::Removed)] {
+        damage.apply(&drives.path(format!("pool/main/00000000.{name}")));
+        drives.volume("repair", "").expect(0, "repaired");
+        drives.assert_holds(&sound);
+    }
+    drives.volume("grow", "--size 2MB").expect(0, "format 1");
+    drives.assert_holds(&sound.only(&[".pool", ".parity", "volume.json"]));
+    assert_logins(&drives);
+}
