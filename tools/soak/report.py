@@ -84,6 +84,8 @@ def judge(service: Service, load: Load, faults: Faults, samples: Samples, second
         print(f"{volume.name}: {log.count('is repaired')} repairs, {log.count('ERROR')} errors")
         for line in [line for line in log.splitlines() if "ERROR" in line][:10]:
             print(" ", line)
+        if "ERROR" in log:
+            failures.append(f"{volume.name} logged an error")
     secrets = [service.org_key, *(volume.app_id for volume in service.volumes)]
     for daemon in service.daemons:
         if any(secret[:16].hex() in daemon.log.read_text() for secret in secrets):
