@@ -74,6 +74,8 @@ impl Mount {
             MountState::Ahead | MountState::Unavailable(_) => return Ok(()),
             MountState::Current => {}
             MountState::Behind | MountState::Empty => {
+                build::discard_abandoned(dir, manifest)?;
+                self.files.retain(|&file| dir.pool(file).exists() || dir.parity(file).exists());
                 durable::replace(&dir.join(HEADER), &manifest.header_bytes)?;
                 durable::replace(&dir.join(SIGNATURE), &manifest.signed.signature)?;
                 durable::replace(&dir.join(SPEC), &manifest.signed.text)?;
@@ -179,7 +181,9 @@ impl Listing {
 
         let foreign = |reason| Err(Error::Foreign { path: self.dir.path().to_owned(), reason });
         match SignedSpec::newest(self, trust) {
-            Some(Ok(own)) if own.spec.header != ours.spec.header => return foreign(OTHER_ID),
+            Some(Ok(own)) if own.spec.header != ours.spec.header => {
+                return foreign(self.difference(manifest.header()));
+            }
             Some(Ok(own)) if !ours.spec.extends(&own.spec) && !own.spec.extends(&ours.spec) => {
                 return foreign("the id is the same, but each was grown separately");
             }
@@ -211,17 +215,30 @@ impl Listing {
         if self.header.as_deref().map(digest) == Some(ours) || listed == Some(ours) {
             return Ok(());
         }
-        let named = self.header.as_deref().and_then(|bytes| Header::parse(bytes).ok());
-        match named.map(|named| named.id).or_else(parity_id) {
+        match self.named().map(|named| named.id).or_else(parity_id) {
+            Some(_) if self.difference(header) == OTHER_FORMAT => {
+                Err(Error::Foreign { path, reason: OTHER_FORMAT })
+            }
             Some(id) if id == header.id => Ok(()),
             None if listed.is_none() && self.files.is_empty() => Ok(()),
             None if listed.is_none() => Err(Error::Unidentified { path }),
             _ => Err(Error::Foreign { path, reason: OTHER_ID }),
         }
     }
+
+    /// Why a mount whose header is not `ours` holds another volume.
+    fn difference(&self, ours: &Header) -> &'static str {
+        let converted = |named: Header| named.id == ours.id && named.format != ours.format;
+        if self.named().is_some_and(converted) { OTHER_FORMAT } else { OTHER_ID }
+    }
+
+    fn named(&self) -> Option<Header> {
+        Header::parse(self.header.as_deref()?).ok()
+    }
 }
 
 const OTHER_ID: &str = "the ids differ";
+const OTHER_FORMAT: &str = "one is the other in another format";
 const EIO: i32 = rustix::io::Errno::IO.raw_os_error();
 
 impl fmt::Display for MountState {

@@ -135,7 +135,8 @@ impl Ledger {
         }
         let task = if now >= record.survey.not_before {
             Task::Survey { update: std::mem::take(&mut record.update) }
-        } else if self.is_online(mount) {
+        } else if record.online == Some(true) {
+            // Even if it is silent: the reads that hang may be those of a drive that was replaced.
             self.make_up_copies();
             self.next_work(mount, batch, now)?
         } else {
@@ -205,7 +206,8 @@ impl Ledger {
         if !record.update {
             record.survey.not_before = now + SURVEY_EVERY;
         }
-        let first = if self.mode == Mode::ServeAtOnce { Need::Glance } else { Need::Check };
+        let at_once = self.mode == Mode::ServeAtOnce && survey.current;
+        let first = if at_once { Need::Glance } else { Need::Check };
         for &file in &survey.files {
             if self.find(mount, file).is_none() {
                 self.add(file, mount, first);

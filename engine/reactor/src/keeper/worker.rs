@@ -150,7 +150,8 @@ impl Worker {
             })
         };
         let changed = work.subjects.iter().filter(changed).map(|copy| copy.id).collect();
-        Survey { files: mount.files.into_iter().collect(), changed }
+        let current = mount.state == MountState::Current;
+        Survey { files: mount.files.into_iter().collect(), current, changed }
     }
 
     fn update(&self, work: &Assignment) -> Result<(), Error> {

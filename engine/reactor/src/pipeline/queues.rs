@@ -30,6 +30,8 @@ pub(super) struct Queues {
 #[derive(Default)]
 struct Queue {
     free_tags: Vec<usize>,
+    /// Reads that may never end, and say nothing of the drive as it is now.
+    forsaken: usize,
     /// How many of its reads the other cores know of.
     told: usize,
     /// The other cores' reads.
@@ -128,10 +130,16 @@ impl Queues {
 
     /// Takes back the tag of a read that has ended.
     #[inline]
-    pub(super) fn return_tag(&mut self, mount: usize, tag: usize) {
+    pub(super) fn return_tag(&mut self, mount: usize, tag: usize, forsaken: bool) {
+        self.mounts[mount].forsaken -= usize::from(forsaken);
         self.mounts[mount].free_tags.push(tag);
         self.accounts[mount].completed.alive = true;
         self.open |= 1 << mount;
+    }
+
+    /// Takes a read out of the mount's queue. Its tag stays in use.
+    pub(super) fn forsake(&mut self, mount: usize) {
+        self.mounts[mount].forsaken += 1;
     }
 
     /// Records a read that gave data, after `time` in a queue of this `length`.
@@ -211,7 +219,7 @@ impl Queues {
     }
 
     fn in_flight(&self, mount: usize) -> usize {
-        self.depth - self.mounts[mount].free_tags.len()
+        self.depth - self.mounts[mount].free_tags.len() - self.mounts[mount].forsaken
     }
 
     /// The reads of all cores, with one more.

@@ -41,6 +41,8 @@ pub(super) struct InFlight {
     doubled: bool,
     /// The sweeps in which it was late, and its drive working.
     overtaken: u16,
+    /// Whether it is late, and of a copy that has since been condemned or opened again.
+    forsaken: bool,
 }
 
 impl InFlight {
@@ -149,6 +151,7 @@ impl<C: Copy> Pipeline<C> {
             retries: 0,
             doubled,
             overtaken: 0,
+            forsaken: false,
         });
         disk.submit(read.rest(tag));
         self.counters.add_read(mount);
@@ -199,7 +202,7 @@ impl<C: Copy> Pipeline<C> {
                 self.in_flight[tag] = Some(read);
                 continue;
             }
-            self.queues.return_tag(read.mount, tag);
+            self.queues.return_tag(read.mount, tag, read.forsaken);
             match failure {
                 _ if !self.still_counts(&read) => self.retry(&read, read.piece.places.clone(), 0),
                 None => self.accept(&read, disk.buffer(tag), out),
@@ -226,6 +229,11 @@ impl<C: Copy> Pipeline<C> {
                 read.doubled = true;
                 self.counters.add(Count::ReadTimeouts, 1);
                 self.retry(&read, read.piece.places.clone(), 1 << read.mount);
+            }
+            if !read.forsaken && !self.still_counts(&read) {
+                read.forsaken = true;
+                self.queues.forsake(read.mount);
+                self.retry(&read, read.piece.places.clone(), 0);
             }
             if self.queues.state(read.mount) == State::Working {
                 read.overtaken = read.overtaken.saturating_add(1);

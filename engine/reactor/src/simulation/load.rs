@@ -145,3 +145,18 @@ fn a_paused_drive_costs_no_request_and_returns_without_being_hashed() {
         assert_eq!(world.hashed, 0);
     }
 }
+
+#[test]
+fn a_drive_whose_reads_never_end_is_replaced() {
+    let mut world = host(8, &[20_000; 2]);
+    world.drives[0].spell = Some((Spell::Paused, Duration::MAX));
+    world.load(30.0, 9 * SECOND + SECOND / 2);
+    assert!(!world.ledger.is_online(0));
+    world.replace_drive(0);
+    world.load(30.0, 15 * SECOND);
+    world.run_until(world.now + 60 * SECOND);
+    world.assert_at_rest();
+    world.drives[0].completed = 0;
+    let after = world.load(30.0, 2 * SECOND);
+    assert!(world.drives[0].completed as usize > after.len() * READS as usize / 4);
+}

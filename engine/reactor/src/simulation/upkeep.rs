@@ -38,7 +38,8 @@ pub(super) fn finish(
             0
         }
         Task::Survey { .. } => {
-            let survey = Survey { files: drive.files.keys().copied().collect(), changed: vec![] };
+            let files = drive.files.keys().copied().collect();
+            let survey = Survey { files, current: true, changed: vec![] };
             ledger.surveyed(mount, &survey, now);
             0
         }

@@ -16,7 +16,7 @@ use super::{pool, upkeep};
 use crate::Count;
 use crate::counters::Counters;
 use crate::disk::{BUFFER_BYTES, Disk, Read};
-use crate::keeper::{Ledger, Mode, Task};
+use crate::keeper::{Ledger, Mode, Survey, Task};
 use crate::map::{CopyId, Map};
 use crate::pipeline::{Fault, Output, Pipeline};
 use crate::traffic::Traffic;
@@ -156,6 +156,16 @@ impl World {
             self.handle(event);
         }
         self.now = end;
+    }
+
+    /// Puts a sound drive in the place of one that is paused, whose reads then never end.
+    pub(super) fn replace_drive(&mut self, mount: usize) {
+        self.drives[mount].queue.clear();
+        self.drives[mount].spell = None;
+        self.ledger.finished(mount, None, self.now);
+        let ids = self.ledger.map().files.concat().into_iter().filter(|it| it.mount == mount);
+        let changed = ids.map(|copy| copy.id).collect();
+        self.ledger.surveyed(mount, &Survey { files: vec![], current: true, changed }, self.now);
     }
 
     /// The sum over the cores.

@@ -8,10 +8,11 @@ use blindhash_packet::{Block, wipe};
 use blindhash_sys::{MAX_ALIGNMENT, Pages};
 
 use super::pool_file::Source;
-use super::{Build, Built};
+use super::{AHEAD, Build, Built};
 use crate::dir::{PLACEMENT, SIGNATURE};
 use crate::error::{Error, Result};
 use crate::header::{Format, Header};
+use crate::mount::MountState;
 use crate::placement::{Placement, missing_copies};
 use crate::repair::Repair;
 use crate::signing::Trust;
@@ -41,6 +42,7 @@ impl Build<'_> {
         trust: &Trust,
     ) -> Result<Built> {
         self.refuse_overlap(original)?;
+        self.refuse_revoked_key(trust)?;
         let theirs = &original.manifest;
         let source = |header_bytes: &[u8], format| match header_bytes == theirs.header_bytes {
             true => Ok(Source::Replica(original)),
@@ -142,6 +144,9 @@ fn refuse_other(earlier: &Volume, original: &Volume, format: Option<Format>) -> 
     let path = earlier.mounts[0].dir.path().to_owned();
     if !ours.header().has_the_blocks_of(theirs.header()) {
         return Err(Error::Exists { path });
+    }
+    if let Some(mount) = earlier.mounts.iter().find(|mount| mount.state == MountState::Ahead) {
+        return Err(Error::MountUnfit { path: mount.dir.path().into(), reason: AHEAD.into() });
     }
     if format.is_some_and(|format| format != ours.header().format) {
         return Err(Error::OtherFormat { path, format: ours.header().format });

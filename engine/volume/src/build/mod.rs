@@ -13,13 +13,14 @@ use std::path::PathBuf;
 use blindhash_packet::{Name, OrgKey, PoolSize};
 
 pub use copy::Signing;
-pub(crate) use staging::clear_staging;
+pub(crate) use staging::{clear_staging, discard_abandoned};
 
 use crate::bare::refuse_bare;
 use crate::dir::{COPY_PLAN, HEADER, NEXT_SIGNATURE, NEXT_SPEC, PLACEMENT, SIGNATURE, SPEC};
 use crate::error::{Error, Result};
 use crate::manifest::digest;
 use crate::mount::Listing;
+use crate::signing::{KeyError, SignatureError};
 use crate::volume::{dirs, list};
 use crate::{
     Format, Header, Kind, Lock, MountState, Placement, Progress, SignKey, Spec, Trust, Volume,
@@ -27,6 +28,8 @@ use crate::{
 };
 use pool_file::Source;
 use staging::Staging;
+
+const AHEAD: &str = "it has a larger spec that no trusted key signed";
 
 /// What to make, and where.
 pub struct Build<'a> {
@@ -71,6 +74,7 @@ impl Build<'_> {
 
     /// Adds files of random data to a volume.
     pub fn grow(&self, trust: &Trust) -> Result<Built> {
+        self.refuse_revoked_key(trust)?;
         let (volume, locks) = Volume::open_locked(self.name, self.mounts, trust)?;
         self.extend(&volume, &locks, trust, Source::Random)
     }
@@ -78,6 +82,7 @@ impl Build<'_> {
     /// Writes one organization's private pool. An earlier export of it, signed by a key in `trust`,
     /// is extended.
     pub fn export(&self, original: &Volume, org_key: &OrgKey, trust: &Trust) -> Result<Built> {
+        self.refuse_revoked_key(trust)?;
         let manifest = &original.manifest;
         if manifest.header().kind != Kind::Raw {
             return Err(Error::Private);
@@ -215,6 +220,17 @@ impl Build<'_> {
         Ok(built)
     }
 
+    /// Its signature would take the place of a good one, and no engine would accept it.
+    fn refuse_revoked_key(&self, trust: &Trust) -> Result<()> {
+        let Some(key) = self.sign_key else { return Ok(()) };
+        match trust.verify(b"", &key.sign(b"")?) {
+            Err(SignatureError::Revoked(key)) => {
+                Err(KeyError::CannotSign(format!("a trusted file revokes {key}")).into())
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// The text of a spec, and its signature unless that is left to the operator.
     fn sign(&self, spec: &Spec, source: Source<'_>) -> Result<(Vec<u8>, Option<Vec<u8>>)> {
         if let Source::Replica(original) = source {
@@ -311,7 +327,7 @@ fn fit_to_grow(state: &MountState, listing: &Listing, files: u32, trust: &Trust)
     let next = crate::manifest::SignedSpec::check(listing, NEXT_SPEC, NEXT_SIGNATURE, trust);
     match (state, next) {
         (MountState::Unavailable(why), _) => unfit(why.clone()),
-        (MountState::Ahead, _) => unfit("it has a larger spec that no trusted key signed".into()),
+        (MountState::Ahead, _) => unfit(AHEAD.into()),
         (_, Some(Err(error @ Error::Signature { .. }))) => {
             unfit(format!("{error}\n  trust that key, or remove spec.next.sig"))
         }

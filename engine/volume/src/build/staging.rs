@@ -18,7 +18,12 @@ use crate::manifest::digest;
 use crate::mount::Listing;
 use crate::parity::{self, Layout};
 use crate::watch::{LONG_PATIENCE, Watch};
-use crate::{FileSums, Header, Progress, Spec, VolumeDir, digests, placement, transfer, workers};
+use crate::{
+    FileSums, Format, Header, Manifest, Progress, Spec, VolumeDir, digests, placement, transfer,
+    workers,
+};
+
+const MAX_MARK_BYTES: u64 = 1024;
 
 /// The making of some new files.
 pub(super) struct Staging<'a> {
@@ -66,13 +71,9 @@ impl Staging<'_> {
     fn plan(&self) -> Result<Vec<Work>> {
         let mut work = Vec::new();
         let offered: Vec<_> = self.listings.iter().map(|listing| listing.spec(NEXT_SPEC)).collect();
-        for file in self.files.clone() {
-            let mut marked = Vec::new();
-            for (mount, Listing { dir, .. }) in self.listings.iter().enumerate() {
-                if let Some(mark) = durable::read(&dir.sums(file), 1024)? {
-                    marked.push((mount, self.complete_copy(dir, file, &mark)?));
-                }
-            }
+        let files = Vec::from_iter(self.files.clone());
+        let marks = workers::map(&files, workers::writers(), |&file| self.marks(file))?;
+        for (file, marked) in files.into_iter().zip(marks) {
             let sums = marked.iter().find_map(|(_, sums)| sums.clone());
             self.check_offer(&offered, file, sums.as_ref())?;
             let mut have = Vec::new();
@@ -114,29 +115,50 @@ impl Staging<'_> {
         }
     }
 
-    /// The digests in a mark, if it is intact and its files are there.
+    /// The mounts that have a mark for a file, and what each mark is good for.
+    fn marks(&self, file: u32) -> Result<Vec<(usize, Option<FileSums>)>> {
+        let mut marked = Vec::new();
+        for (mount, Listing { dir, .. }) in self.listings.iter().enumerate() {
+            if let Some(mark) = durable::read(&dir.sums(file), MAX_MARK_BYTES)? {
+                marked.push((mount, self.complete_copy(dir, file, &mark)?));
+            }
+        }
+        Ok(marked)
+    }
+
+    /// The digests in a mark, if it is intact and its files are there. Those of `volume copy` must
+    /// still match it, since what stopped the last run may have been their drive.
     fn complete_copy(&self, dir: &VolumeDir, file: u32, mark: &[u8]) -> Result<Option<FileSums>> {
         let (pool, parity, seal) = match mark.as_chunks() {
             ([pool, parity, seal], []) => (*pool, Some(*parity), seal),
             ([pool, seal], []) => (*pool, None, seal),
             _ => return Ok(None),
         };
-        let exists = |name: fn(&VolumeDir, u32) -> std::path::PathBuf| {
-            let paths = [name(dir, file), name(&dir.staging(), file)];
-            Ok::<_, Error>(paths[0].try_exists().at("read", &paths[0])? || paths[1].exists())
+        let holds = |name: fn(&VolumeDir, u32) -> std::path::PathBuf, digest| {
+            let (placed, staged) = (name(dir, file), name(&dir.staging(), file));
+            let path = if staged.exists() { staged } else { placed };
+            match self.source.copied() {
+                Some(_) => {
+                    digests::matches(&path, digest, u64::MAX, &Watch::default(), self.progress)
+                }
+                None => path.try_exists().at("read", &path),
+            }
         };
         let sums = FileSums { pool, parity };
-        let intact = *seal == self.seal(file, &sums);
-        let whole = exists(VolumeDir::pool)? && (parity.is_none() || exists(VolumeDir::parity)?);
-        Ok((intact && whole).then_some(sums))
+        let good = *seal == self.seal(file, &sums)
+            && holds(VolumeDir::pool, pool)?
+            && parity.map_or(Ok(true), |digest| holds(VolumeDir::parity, digest))?;
+        Ok(good.then_some(sums))
     }
 
-    /// A digest of the mark's other contents, so that a damaged mark never gets signed. A copy's
-    /// also covers the original's digest, so that no other file with this id passes for it.
+    /// A digest of the mark's other contents, so that a damaged mark never gets signed. It also
+    /// covers the format and a copy's original, so that no other file with this id passes for it.
     fn seal(&self, file: u32, sums: &FileSums) -> [u8; 64] {
+        let Header { id, format, .. } = self.header;
         let parity = sums.parity.as_ref().map_or(&[][..], |parity| parity);
         let origin = self.source.copied().map_or(&[][..], |from| &from.manifest.sums(file).pool);
-        digest(&[&self.header.id[..], &file.to_be_bytes(), &sums.pool, parity, origin].concat())
+        let format = if *format == Format::One { &[][..] } else { &[*format as u8] };
+        digest(&[id, &file.to_be_bytes()[..], &sums.pool, parity, origin, format].concat())
     }
 
     fn make(&self, work: &Work) -> Result<FileSums> {
@@ -228,6 +250,22 @@ impl Staging<'_> {
     fn dir(&self, mount: usize) -> &VolumeDir {
         &self.listings[mount].dir
     }
+}
+
+/// Removes the files of an abandoned growth where `manifest` lists those of another. Their blocks
+/// have the right places, so they would pass every check but the digest.
+pub(crate) fn discard_abandoned(dir: &VolumeDir, manifest: &Manifest) -> Result<()> {
+    for file in (0..manifest.file_count()).filter(|_| dir.staging().path().exists()) {
+        let mark = durable::read(&dir.sums(file), MAX_MARK_BYTES)?.unwrap_or_default();
+        let (watch, progress) = (Watch::default(), Progress::default());
+        // A mark can be damaged too, so it is believed only if the file bears it out.
+        if let Some(&other) = mark.first_chunk().filter(|&it| *it != manifest.sums(file).pool)
+            && digests::matches(&dir.pool(file), other, u64::MAX, &watch, &progress)?
+        {
+            discard(dir, file)?;
+        }
+    }
+    Ok(())
 }
 
 /// Clears the marks of the first `signed_files` files, and `unfinished/` itself if it is then empty.

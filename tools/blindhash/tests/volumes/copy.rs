@@ -3,7 +3,7 @@
 use std::fs;
 
 use blindhash_packet::{OrgKey, Query};
-use blindhash_testkit::{Damage, Drives, Pool, Run, UdpClient, random_query};
+use blindhash_testkit::{Daemon, Damage, Drives, Load, Pool, Run, UdpClient, random_query};
 use fastrand::Rng;
 use serde_json::Value;
 
@@ -176,5 +176,69 @@ fn a_copy_never_overwrites_what_is_not_an_earlier_copy() {
         copy("apart").expect(2, "grown separately");
         drives.assert_holds(&before);
         at(&drives, "verify", "--mount apart").expect(0, "volume main: 2MB");
+    }
+}
+
+/// Runs a command until it is about to move its first file into place.
+fn interrupt(drives: &Drives, arguments: &str) {
+    let strace = "strace -o trace -e trace=renameat2 -e inject=renameat2:signal=KILL:when=1";
+    Run::of(drives.program(&format!("{strace} blindhash {arguments}")), b"").expect(-1, "");
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn what_an_interrupted_copy_left_is_used_only_if_it_is_still_right() {
+    let drives = drives(&["a"]);
+    drives.create("--size 1MB --format 1");
+    drives.volume("copy", CONVERT).expect(0, "");
+    drives.volume("grow", "--size 3MB").expect(0, "");
+    for to in ["y", "z"] {
+        interrupt(&drives, &drives.arguments("copy", &format!("--to {to}")));
+    }
+    Damage::Cut(1).apply(&drives.path("z/main/unfinished/00000001.pool"));
+    drives.volume("copy", "--to z").expect(0, "");
+    at(&drives, "verify", "--mount z").expect(0, "\nhealthy");
+
+    // The files on y are of the other format.
+    drives.volume("copy", "--to x --to y --sign-key k.key").expect(0, "format 2");
+    let engine = drives.start("engine main --mount x --mount y --trust k.pub");
+    assert_eq!(Load::start(&engine, drives.pool(), 3).finish(), 0);
+}
+
+#[test]
+fn a_mount_that_another_key_signed_keeps_its_spec() {
+    let mut drives = drives(&["a"]);
+    drives.create("--size 1MB --format 1");
+    drives.ok("volume keygen --out new");
+    for options in ["--to same", "--to grown", "--to x --format 2 --sign-key new.key"] {
+        drives.volume("copy", options).expect(0, "");
+    }
+    drives.ok("volume grow main --mount grown --size 2MB --trust k.pub --sign-key new.key");
+    drives.mounts.extend(["grown", "x"]);
+    let before = drives.snapshot();
+    drives.mounts.truncate(1);
+    drives.volume("copy", "--to same --to grown").expect(2, "no trusted key signed");
+    at(&drives, "repair", "--mount a --mount x").expect(2, "in another format");
+    drives.assert_holds(&before);
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn the_files_of_an_abandoned_growth_are_never_served() {
+    for catches_up_first in [false, true] {
+        let drives = drives(&["a", "b"]);
+        drives.create("--size 1MB --copies 2");
+        drives.ok("volume grow main --mount b --size 2MB --trust k.pub --unsigned");
+        drives.ok("volume grow main --mount a --size 2MB --sign-key k.key");
+        if catches_up_first {
+            drives.volume("grow", "--size 2MB").expect(0, "");
+        }
+        // With the verification held up, only the quick look stands between a file and its use.
+        let hold = "-e trace=pread64 -e inject=pread64:delay_enter=1s -P";
+        let held = drives.path("b/main/00000001.parity");
+        let engine = drives.engine_arguments("--serve-at-once");
+        let line = format!("strace -D -f -o trace {hold} {} blindhash {engine}", held.display());
+        let engine = Daemon::start(drives.program(&line));
+        assert_eq!(Load::start(&engine, drives.pool(), 2).finish(), 0);
     }
 }

@@ -118,6 +118,18 @@ fn a_revoked_key_is_refused_even_beside_its_older_copy() {
 
 #[test]
 #[ignore = "needs gpg"]
+fn a_revoked_key_signs_no_growth() {
+    let drives = drives(&["a"]);
+    let before = drives.create("--size 1MB");
+    let keyring = Keyring::new(&drives, "ed25519 sign");
+    keyring.shell("gpg --export-secret-keys > gpg.key; cp keyring/openpgp-revocs.d/*.rev revoked");
+    let options = "--size 2MB --trust k.pub --trust revoked --sign-key gpg.key";
+    drives.volume("grow", options).expect(2, "a trusted file revokes");
+    drives.assert_holds(&before);
+}
+
+#[test]
+#[ignore = "needs gpg"]
 fn a_signing_subkey_counts_until_it_is_revoked() {
     let drives = drives(&["a"]);
     let keyring = Keyring::new(&drives, "ed25519 cert");
