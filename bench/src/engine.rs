@@ -53,7 +53,8 @@ impl Args {
         let volume = ScratchVolume::for_load(pool)?;
         let engine = volume.start_engine(&pool.io, &self.tuning, &cores.measured)?;
         let oracle = Oracle::new(volume.open()?, None, pool.reads, org_key)?;
-        let setup = self.tuning.describe(&pool.io, &cores.measured);
+        let mut setup = self.tuning.describe(&pool.io, &cores.measured);
+        setup.push(engine.reading(&pool.io, self.tuning.poll));
         load(engine.address, oracle, vec![engine.process.id()], setup)
     }
 }

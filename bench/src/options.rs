@@ -74,7 +74,7 @@ pub(crate) struct PoolArgs {
     pub(crate) copies: u32,
     /// How the scratch engine reads
     #[arg(long, default_value = "uring", conflicts_with = "connect")]
-    #[arg(value_parser = ["uring", "threads", "memory"])]
+    #[arg(value_parser = ["uring", "threads", "memory", "block", "nvme"])]
     pub(crate) io: String,
 }
 

@@ -1,42 +1,26 @@
-//! The `uring` engine on the drives, loaded over UDP.
+//! The engine on the drives, loaded over UDP.
 
-use anyhow::{Context, Result};
+use anyhow::{Result, bail};
 use blindhash_packet::ReadCount;
 
 use super::comparison::missing;
 use super::fio::Fio;
 use super::{Bench, Comparison, Goal, udp_target};
-use crate::host::{Program, evict};
+use crate::host::evict;
 use crate::load::{Load, Target};
-use crate::scratch::{Daemon, ScratchVolume};
+use crate::scratch::ScratchVolume;
 
 pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Comparison>> {
     volume.pool_files()?.iter().try_for_each(|path| evict(path))?;
-    let engine = volume.start_engine("uring", &bench.tuning, &bench.cores.measured)?;
+    let engine = volume.start_engine(&bench.io, &bench.tuning, &bench.cores.measured)?;
+    if let Some(reason) = engine.falls_short_of(&bench.io, false) {
+        bail!("the engine cannot use --io {}: {reason}", bench.io);
+    }
     let target = udp_target(&engine, volume)?;
     let saturating = bench.saturating(bench.cores.measured.len());
     let mut comparisons = against_fio(bench, volume, &target, saturating)?;
     comparisons.extend(around_saturation(bench, &target, saturating)?);
     Ok(comparisons)
-}
-
-/// CPU time for each request at saturation, on one core.
-pub(super) fn cpu(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Comparison>> {
-    let core = &bench.cores.measured[..1];
-    let engine = volume.start_engine("uring", &bench.tuning, core)?;
-    let baseline = (Program::at(std::env::current_exe()?).args(["baseline"]))
-        .flag("--core", core[0].to_string())
-        .flag("--file-size", volume.file_size.to_string())
-        .flag("--id", u128::from_be_bytes(volume.open()?.manifest.header().id).to_string())
-        .args(volume.pool_files()?);
-    let baseline = Daemon::start(baseline, core)?;
-    let [ours, theirs] = [udp_target(&engine, volume)?, udp_target(&baseline, volume)?];
-    let cost = |target| {
-        bench.saturating(1).run(target)?.cpu_us_per_answer().context("no answer came in time")
-    };
-    let comparison = Comparison::new("CPU a request on disk", "µs", Some(Goal::AtMost(0.5)));
-    let comparison = comparison.against("the glommio baseline");
-    Ok(vec![comparison.alternate(bench.rounds, || cost(&ours), || cost(&theirs))?])
 }
 
 fn against_fio(
@@ -84,7 +68,7 @@ fn around_saturation(bench: &Bench, target: &Target, closed: Load<'_>) -> Result
     }
     let tail = Comparison::new("p99 at 70% of saturation", "µs", Some(Goal::AtMost(4.0)));
     let overload =
-        Comparison::new("Answers at twice saturation", "req/s", Some(Goal::AtLeast(0.9)));
+        Comparison::new("Answers at twice saturation", "req/s", Some(Goal::AtLeast(0.95)));
     let noted = |comparison: Comparison, bound| match bound {
         true => comparison.note("the load generator was the limit in some round"),
         false => comparison,

@@ -124,7 +124,9 @@ pub(super) fn sequential_rate(volume: &ScratchVolume, cores: &[usize]) -> Result
         let files = paths.iter().filter(|path| path.starts_with(mount.dir.path()));
         ["--name=mount".into(), file_flag(files)]
     });
-    let fio = Program::named("fio")?.args(options.split_whitespace()).args(jobs);
+    // Its buffers get huge pages, as ours do.
+    let fio = Program::named("fio")?.env("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1");
+    let fio = fio.args(options.split_whitespace()).args(jobs);
     read_figure(&fio.run(cores)?.stdout, "/bw_bytes")
 }
 

@@ -1,4 +1,4 @@
-//! The whole function on one core, with the pool in memory and every CRC checked.
+//! The whole function on one core, with the pool in memory and every block checked.
 
 use std::fs::File;
 use std::io::Read;
@@ -52,8 +52,9 @@ pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compa
     }
 
     let best = Kernel::best();
+    let least = if best.name() == "avx2" { 1.05 } else { 0.85 };
     let comparison =
-        Comparison::new(format!("The function, {best}"), UNIT, Some(Goal::AtLeast(0.7)))
+        Comparison::new(format!("The function, {best}"), UNIT, Some(Goal::AtLeast(least)))
             .against("364 compressions by Intel's library");
     comparisons.push(match Intel::build(volume.home(), core)? {
         Ok(intel) => {
@@ -89,9 +90,15 @@ impl Function<'_> {
                 for first in firsts {
                     prefetch(self.records[first..self.records.len().min(first + 2)].as_flattened());
                 }
-                for place in 0..job.places() {
-                    let number = job.block_number(place);
-                    job.supply(place, self.tags.check(number, &self.records[number as usize])?);
+                // And the two blocks of a read are checked together, unless the pool ends between.
+                for (read, first) in firsts.into_iter().enumerate() {
+                    let pair = self.records.get(first..first + 2);
+                    let pair = pair.and_then(|pair| self.tags.check_run(first as u64, pair));
+                    for place in 2 * read..2 * read + 2 {
+                        let number = job.block_number(place);
+                        let alone = || self.tags.check(number, &self.records[number as usize]);
+                        job.supply(place, pair.map(|pair| pair.block(number)).or_else(alone)?);
+                    }
                 }
                 kernel.transform(job);
             }
@@ -115,7 +122,7 @@ impl Function<'_> {
             loop {
                 stop::check()?;
                 let queries: [Query; BATCH] = std::array::from_fn(&mut query);
-                let answers = answer(&queries).context("a block failed its CRC")?;
+                let answers = answer(&queries).context("a block failed its check")?;
                 count += answers.len();
                 let spent = thread_cpu_time()? - start;
                 if spent >= self.duration {

@@ -1,10 +1,12 @@
 //! `bhbench compare`: blindhash and a peer take turns on the same cores, and the ratio is judged.
 
+mod backends;
 mod comparison;
 mod disk;
 mod fio;
 mod footprint;
 mod function;
+mod glommio;
 mod https;
 mod intel;
 mod parity;
@@ -45,6 +47,9 @@ pub(crate) struct Args {
     /// The size of each pool file. The run needs room for 15
     #[arg(long, value_name = "SIZE", default_value = "1GB")]
     file_size: PoolSize,
+    /// How the engine reads in the group `disk`
+    #[arg(long, default_value = "uring", value_parser = ["uring", "threads", "block", "nvme"])]
+    io: String,
     #[command(flatten)]
     tuning: Tuning,
     #[command(flatten)]
@@ -66,8 +71,10 @@ enum Group {
     Verify,
     /// Reads a second and a lone request against fio, then tail latency and overload
     Disk,
-    /// CPU for each request, against an engine built on glommio
+    /// CPU for each request and tail latency, against an engine built on glommio
     Cpu,
+    /// Which of uring, block and nvme, polled or not, is the fastest on these drives
+    Backends,
     /// The engine's memory, and its CPU when idle
     Footprint,
 }
@@ -77,6 +84,7 @@ struct Bench {
     rounds: usize,
     duration: Duration,
     cores: Cores,
+    io: String,
     tuning: Tuning,
 }
 
@@ -87,6 +95,7 @@ impl Args {
             rounds: self.rounds as usize,
             duration: self.duration,
             cores: self.cores.resolve()?,
+            io: self.io.clone(),
             tuning: self.tuning.clone(),
         };
         let small = ScratchVolume::of_files(&self.mounts, 1, self.file_size)?;
@@ -103,13 +112,14 @@ impl Args {
                     verification::cpu(&bench, self.grown(&mut large, 8)?)?,
                 ],
                 Group::Disk => disk::compare(&bench, self.grown(&mut large, 10)?)?,
-                Group::Cpu => disk::cpu(&bench, self.grown(&mut large, 10)?)?,
+                Group::Cpu => glommio::compare(&bench, self.grown(&mut large, 10)?)?,
+                Group::Backends => backends::compare(&bench, self.grown(&mut large, 10)?)?,
                 Group::Footprint => {
                     footprint::compare(&bench, &small, self.grown(&mut large, 10)?)?
                 }
             });
         }
-        let mut setup = bench.tuning.describe("uring", &bench.cores.measured);
+        let mut setup = bench.tuning.describe(&self.io, &bench.cores.measured);
         setup.extend([
             Fact::new("Load from", core_words(&bench.cores.load)),
             Fact::new("Pool files", format!("{}, 64 reads a request", self.file_size)),

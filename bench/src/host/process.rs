@@ -127,8 +127,13 @@ impl Process {
         })
     }
 
+    /// Its standard error so far.
+    pub(crate) fn log(&self) -> String {
+        text(&self.stderr)
+    }
+
     fn last_words(&self) -> String {
-        let errors = text(&self.stderr);
+        let errors = self.log();
         let lines: Vec<_> = errors.lines().collect();
         lines[lines.len().saturating_sub(8)..].iter().flat_map(|line| ["\n  ", line]).collect()
     }

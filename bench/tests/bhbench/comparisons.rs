@@ -1,5 +1,7 @@
 //! `bhbench compare`, on files too small for its figures to mean anything.
 
+use serde_json::Value;
+
 use crate::command::{bhbench, is_empty, number, report};
 
 const QUICK: &str = "compare --file-size 1MB --rounds 1 --duration 400ms";
@@ -11,8 +13,11 @@ fn every_comparison_gives_a_figure() {
     let report = report(&mut bhbench(QUICK, dir.path()));
     let comparisons = report["comparisons"].as_array().unwrap();
     assert!(comparisons.len() >= 15);
-    let optional = |peer: Option<&str>| peer.is_some_and(|peer| peer.contains("Intel"));
-    for comparison in comparisons.iter().filter(|each| !optional(each["against"].as_str())) {
+    let optional = |each: &Value| {
+        let title = format!("{} {}", each["measure"], each["against"]);
+        ["Intel", "--io block", "--io nvme", "--poll"].iter().any(|words| title.contains(words))
+    };
+    for comparison in comparisons.iter().filter(|each| !optional(each)) {
         assert!(comparison["ours"].is_object(), "{comparison}");
         assert_eq!(comparison["met"].is_boolean(), comparison["target"].is_object());
         if comparison["against"].is_string() {

@@ -1,6 +1,6 @@
 //! A load on several block devices, as the kernel counts it.
 
-use blindhash_testkit::{Mounted, Site};
+use blindhash_testkit::{Mounted, Run, Site};
 
 use crate::command::{bhbench, number, report};
 
@@ -27,4 +27,23 @@ fn reads_spread_evenly_over_four_drives() {
         assert_eq!(reads.len(), 4);
         assert!(reads.iter().all(|reads| (0.22..0.28).contains(&(reads / total))), "{reads:?}");
     }
+}
+
+#[test]
+#[ignore = "needs the blindhash command, io_uring, root and loop devices"]
+fn each_back_end_is_measured_or_said_not_to_work_and_no_log_line_shows() {
+    let site = Site::new("blindhash");
+    std::fs::create_dir(site.path("a")).unwrap();
+    let _mounted = Mounted::ext4(&site, "a", 512);
+    let words = "compare --only backends --file-size 1MB --rounds 1 --duration 400ms";
+    let run = Run::of(bhbench(words, &site.path("a")), b"");
+    for words in [
+        "CPU a request with --io block",
+        "The fastest here: --io ",
+        "Answers with --io block --poll: loop",
+        "is not an NVMe namespace",
+    ] {
+        assert!(run.stdout.contains(words), "{run:?}");
+    }
+    assert!(!["INFO", "WARN"].iter().any(|level| format!("{run:?}").contains(level)), "{run:?}");
 }

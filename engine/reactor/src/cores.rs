@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Instant;
 
-use blindhash_sys::{MEMORY_ADVICE, RingUnavailable};
+use blindhash_sys::{MEMORY_ADVICE, RingSetting, RingUnavailable, allowed_cores};
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 use tracing::{error, warn};
 
@@ -59,28 +59,47 @@ struct Standby {
     done: Sender<Result<(), Error>>,
 }
 
-/// Makes the cores ready, each with a table for `files` copies, and settles `settings.io`.
+/// Makes the cores ready, each with a table of files of this size, and settles `settings.io`.
 pub(crate) fn prepare(
     settings: &mut Settings,
     cores: &[usize],
-    files: u32,
+    table: u32,
 ) -> Result<Vec<Core>, Error> {
+    let mut spare = allowed_cores().map_err(Error::Host)?;
+    spare.retain(|cpu| !cores.contains(cpu));
     let start_all = |settings: &Settings| {
-        let start = |&number: &usize| Core::start(number, settings, cores.len(), files);
+        let (others, nvme, mut spare) =
+            (cores.len() - 1, settings.io == Io::Nvme, spare.iter().cycle());
+        let start = |&number: &usize| {
+            let setting = RingSetting { others, nvme, sqpoll_cpu: spare.next().copied() };
+            Core::start(number, settings, setting, table)
+        };
         cores.iter().map(start).collect::<Result<Vec<_>, _>>()
     };
-    let may_fall_back = settings.io == Io::Auto;
-    if may_fall_back {
+    let asked = settings.io;
+    if asked == Io::Auto {
         settings.io = Io::Uring;
     }
     let cores = match start_all(settings) {
-        Err(Error::Ring(unavailable)) if may_fall_back => {
+        Err(Error::Ring(unavailable)) if asked == Io::Auto => {
             warn!("{unavailable}\n  going on with --io threads, which is slower");
             settings.io = Io::Threads;
             start_all(settings)?
         }
+        Err(Error::Ring(_)) if asked == Io::Nvme => {
+            settings.io = Io::Uring;
+            let cores = start_all(settings)?;
+            warn!("--io nvme needs wide rings, which take Linux 6.1; going on with --io uring");
+            cores
+        }
         cores => cores?,
     };
+    if settings.sqpoll && spare.is_empty() && !matches!(settings.io, Io::Threads | Io::Memory) {
+        warn!(
+            "--sqpoll cannot help, because each of its threads must share a CPU with the engine\n  \
+             leave some of the allowed CPUs out of --cores"
+        );
+    }
     // Rings and buffers count against one limit, and only the rings are indispensable.
     cores.iter().try_for_each(|core| core.take(Step::PinBuffers))?;
     Ok(cores)
@@ -96,7 +115,12 @@ impl Core {
         self.counters.stats()
     }
 
-    fn start(number: usize, settings: &Settings, cores: usize, files: u32) -> Result<Self, Error> {
+    fn start(
+        number: usize,
+        settings: &Settings,
+        setting: RingSetting,
+        table: u32,
+    ) -> Result<Self, Error> {
         let bell = Arc::new(Bell::new().map_err(|cause| failed(number, cause))?);
         let ((sender, commands), (step, steps), (report, done)) =
             (unbounded(), bounded(1), bounded(1));
@@ -113,7 +137,7 @@ impl Core {
         };
         let thread = std::thread::Builder::new().name(format!("engine-{number}"));
         let thread = blindhash_sys::spawn(thread, move || {
-            let _ = standby.run(cores, files).map_err(|error| standby.done.send(Err(error)));
+            let _ = standby.run(&setting, table).map_err(|error| standby.done.send(Err(error)));
         });
         let thread = Some(thread.map_err(Error::Host)?);
         let core = Self { number, mailbox, counters, steps: Some(step), done, thread };
@@ -139,17 +163,17 @@ impl Drop for Core {
 }
 
 impl Standby {
-    fn run(&self, cores: usize, files: u32) -> Result<(), Error> {
+    fn run(&self, setting: &RingSetting, table: u32) -> Result<(), Error> {
         let (settings, failed) = (&self.settings, |cause| failed(self.number, cause));
         // Pinning comes first, so that the core's memory is taken from its own NUMA node.
         blindhash_sys::pin_to_core(self.number).map_err(failed)?;
         match settings.io {
             Io::Memory => self.wait(Memory::new(settings.mounts.len() * settings.queue_depth)),
             Io::Threads => self.wait(Threads::new(settings, &self.bell).map_err(failed)?),
-            Io::Uring | Io::Auto => {
+            Io::Uring | Io::Auto | Io::Block | Io::Nvme => {
                 let buffers = Uring::buffers(settings).map_err(failed)?;
                 self.wait(
-                    Uring::new(settings, buffers, cores, files).map_err(RingUnavailable::from)?,
+                    Uring::new(settings, setting, buffers, table).map_err(RingUnavailable::from)?,
                 )
             }
         }

@@ -5,19 +5,26 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use blindhash_packet::{PoolSize, START_SILENCE};
-use blindhash_sys::{CoreList, MemoryRoom, raise_open_file_limit};
-use blindhash_volume::{Progress, Trust, Volume};
+use blindhash_sys::{
+    CoreList, DirectFile, MAX_ALIGNMENT, MemoryRoom, lockable_bytes, queue_room,
+    raise_open_file_limit,
+};
+use blindhash_volume::{Format, Mount, Progress, Trust, Volume};
 use socket2::SockRef;
 use tracing::warn;
 
 use crate::cores::{self, Core, Plan};
 use crate::counters::Stats;
+use crate::disk::BUFFER_BYTES;
 use crate::error::Error;
 use crate::keeper::{Keeper, Status};
 use crate::mail::Command;
 use crate::net::{Sockets, accept};
 use crate::settings::{Io, Settings};
 use crate::traffic::Traffic;
+
+/// No core gains from more reads in flight than this, over all mounts.
+const DEEP_READS: usize = 512;
 
 /// A running engine. Dropping it answers the requests in hand, and stops it.
 pub struct Engine {
@@ -43,8 +50,20 @@ impl Engine {
         let (copies, file_limit) = make_room(&settings, &volume, cores.len(), 0)?;
         // Room for the volume to double before any file is read unregistered.
         let file_table = (2 * copies + 256).min(file_limit).min(1 << 20) as u32;
+        if settings.io.access().is_some() && volume.manifest.header().format == Format::One {
+            warn!(
+                "--io {} needs volume format 2, whose checks catch a file that has moved; going on \
+                 with --io uring\n  `blindhash volume copy --format 2` converts a volume",
+                settings.io
+            );
+            settings.io = Io::Uring;
+        }
+        if settings.deepen_queues && !matches!(settings.io, Io::Threads | Io::Memory) {
+            settings.queue_depth =
+                settings.queue_depth.max(depth_for(&settings, &volume, cores.len()));
+        }
         let cores = cores::prepare(&mut settings, &cores, file_table)?;
-        if settings.io != Io::Uring && (settings.poll || settings.sqpoll) {
+        if matches!(settings.io, Io::Threads | Io::Memory) && (settings.poll || settings.sqpoll) {
             warn!("--poll and --sqpoll need io_uring; going on without them");
             (settings.poll, settings.sqpoll) = (false, false);
         }
@@ -119,6 +138,18 @@ impl Drop for Engine {
         let _ = SockRef::from(&*self.listener).shutdown(Shutdown::Both);
         self.cores.iter().for_each(|core| core.mailbox.send(Command::Stop));
     }
+}
+
+/// The depth that keeps a few drives busy from a few cores. It takes half of the memory that can be
+/// locked, or less.
+fn depth_for(settings: &Settings, volume: &Volume, cores: usize) -> usize {
+    let room =
+        |mount: &Mount| queue_room(&DirectFile::open(&mount.dir.header(), MAX_ALIGNMENT).ok()?);
+    let members = volume.mounts.iter().filter(|mount| mount.is_member());
+    let shallowest = members.map(room).min().flatten().unwrap_or(0);
+    let queues = cores * settings.mounts.len() * (1 + usize::from(settings.poll));
+    let lockable = lockable_bytes() / 2 / (queues * BUFFER_BYTES) as u64;
+    (shallowest / cores).min(DEEP_READS / settings.mounts.len()).min(lockable as usize)
 }
 
 /// Makes sure of descriptors for the volume, and of memory for the files beyond the `loaded` ones.

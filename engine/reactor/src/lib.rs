@@ -24,5 +24,5 @@ mod traffic;
 pub use counters::{Count, Stats};
 pub use engine::Engine;
 pub use error::Error;
-pub use keeper::{MountStatus, Status};
+pub use keeper::{MountStatus, Status, Way};
 pub use settings::{Io, Scrub, Settings};

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use blindhash_kernels::Kernel;
 use blindhash_packet::Name;
-use blindhash_sys::CoreList;
+use blindhash_sys::{Access, CoreList};
 
 use crate::Error;
 
@@ -33,6 +33,8 @@ pub struct Settings {
     pub kernel: Kernel,
     /// The most reads that one core has in flight on one mount.
     pub queue_depth: usize,
+    /// Whether `queue_depth` is raised at the start, if there are few mounts and their drives take more.
+    pub deepen_queues: bool,
     /// Whether to poll for completions (IOPOLL), on the mounts that can.
     pub poll: bool,
     /// Whether a kernel thread takes the submissions (SQPOLL), if the kernel allows it.
@@ -46,7 +48,7 @@ pub struct Settings {
 }
 
 /// A way to read the pool. All give the same answers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Io {
     /// `Uring` where it is allowed, and `Threads` elsewhere.
@@ -57,6 +59,10 @@ pub enum Io {
     Threads,
     /// The whole volume in RAM.
     Memory,
+    /// `Uring`, on the block devices at the places where the files lie.
+    Block,
+    /// The same with NVMe commands, past the block layer too.
+    Nvme,
 }
 
 /// The schedule of the scrub.
@@ -85,6 +91,7 @@ impl Settings {
             io: Io::Auto,
             kernel: Kernel::best(),
             queue_depth: Self::QUEUE_DEPTH,
+            deepen_queues: false,
             poll: false,
             sqpoll: false,
             serve_at_once: false,
@@ -118,13 +125,24 @@ impl Default for Scrub {
     }
 }
 
+impl Io {
+    /// How it reads the devices, if it does.
+    pub fn access(self) -> Option<Access> {
+        match self {
+            Self::Block => Some(Access::Block),
+            Self::Nvme => Some(Access::Nvme),
+            _ => None,
+        }
+    }
+}
+
 impl FromStr for Io {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let all = [Self::Auto, Self::Uring, Self::Threads, Self::Memory];
+        let all = [Self::Auto, Self::Uring, Self::Threads, Self::Memory, Self::Block, Self::Nvme];
         let found = all.into_iter().find(|io| io.to_string() == text);
-        found.ok_or("the back end is one of auto, uring, threads and memory")
+        found.ok_or("the back end is one of auto, uring, threads, memory, block and nvme")
     }
 }
 
@@ -135,6 +153,8 @@ impl fmt::Display for Io {
             Self::Uring => "uring",
             Self::Threads => "threads",
             Self::Memory => "memory",
+            Self::Block => "block",
+            Self::Nvme => "nvme",
         })
     }
 }

@@ -112,20 +112,28 @@ const OF_THIS_ARCHITECTURE: &[c_long] = &[libc::SYS_fadvise64];
 /// Any other call fails with ENOSYS. That is the one error on which the C library goes back from
 /// `clone3`, whose flags a filter cannot read, to `clone`.
 pub fn seal() -> Result<(), Error> {
-    Ok(seccompiler::apply_filter_all_threads(&filter().map_err(seccompiler::Error::from)?)?)
+    seal_with(&[])
 }
 
-fn filter() -> Result<BpfProgram, BackendError> {
+/// The same, with these requests of ioctl(2) allowed too.
+pub fn seal_with(ioctls: &[u32]) -> Result<(), Error> {
+    Ok(seccompiler::apply_filter_all_threads(&filter(ioctls).map_err(seccompiler::Error::from)?)?)
+}
+
+fn filter(more_ioctls: &[u32]) -> Result<BpfProgram, BackendError> {
     let argument = |index, test, value| {
         SeccompRule::new(vec![SeccompCondition::new(index, SeccompCmpArgLen::Dword, test, value)?])
     };
     let is = |index, value| argument(index, SeccompCmpOp::Eq, value);
     let has = |index, flag: i32| argument(index, SeccompCmpOp::MaskedEq(flag as u64), flag as u64);
     let lacks = |index, flag: i32| argument(index, SeccompCmpOp::MaskedEq(flag as u64), 0);
-    let ioctls = [libc::FIONBIO, libc::TCGETS, libc::TIOCGWINSZ];
+    let ioctls = [libc::FIONBIO, libc::TCGETS, libc::TIOCGWINSZ].map(|n| n as u32);
     let guarded = [
         (libc::SYS_clone, vec![has(0, libc::CLONE_THREAD)?]),
-        (libc::SYS_ioctl, ioctls.into_iter().map(|n| is(1, n as _)).collect::<Result<_, _>>()?),
+        (
+            libc::SYS_ioctl,
+            ioctls.iter().chain(more_ioctls).map(|&n| is(1, n.into())).collect::<Result<_, _>>()?,
+        ),
         (libc::SYS_mmap, vec![lacks(2, libc::PROT_EXEC)?]),
         (libc::SYS_mprotect, vec![lacks(2, libc::PROT_EXEC)?]),
         // Not PR_SET_DUMPABLE, which would bring back core dumps and debuggers.

@@ -4,7 +4,7 @@
 //! 2. [`seal`], once its sockets and rings exist: seccomp limits every thread's system calls.
 //!
 //! seccomp does not see what is submitted to an io_uring. So `blindhash-sys` restricts each ring to
-//! reads and polls as it makes it, and step 2 forbids new rings.
+//! reads and polls (and for `--io nvme`, commands to devices) as it makes it, and step 2 forbids new rings.
 //!
 //! Replies need `sendmmsg`, whose addresses seccomp cannot read. A datagram from the engine's own
 //! port is therefore still possible, and it is the systemd unit that keeps those on loopback.
@@ -12,7 +12,7 @@
 mod calls;
 mod reach;
 
-pub use calls::seal;
+pub use calls::{seal, seal_with};
 pub use reach::{Enforced, Reach, has_landlock};
 
 /// Why a step was not taken. The process is then as free as it was before.

@@ -19,9 +19,15 @@ const VERSION: ABI = ABI::V5;
 /// What a repair takes. Nothing can be run, and no directory, link or device can be made.
 const REPAIR: BitFlags<AccessFs> =
     make_bitflags!(AccessFs::{ReadFile | ReadDir | WriteFile | Truncate | MakeReg | RemoveFile});
-/// Read to see whether a volume fits in memory, and to say why io_uring is refused.
-const KERNEL_FILES: [&str; 4] =
-    ["/proc/meminfo", "/proc/self/cgroup", "/sys/fs/cgroup", "/proc/sys/kernel/io_uring_disabled"];
+/// Read to see whether a volume fits in memory, what its drives can do, and why io_uring is refused.
+const KERNEL_FILES: [&str; 5] = [
+    "/proc/meminfo",
+    "/proc/self/cgroup",
+    "/sys/fs/cgroup",
+    "/sys/devices",
+    "/proc/sys/kernel/io_uring_disabled",
+];
+const DEVICES: &str = "/dev";
 
 /// The places that an engine needs.
 #[derive(Debug, Default)]
@@ -29,6 +35,7 @@ pub struct Reach {
     writable: BTreeSet<PathBuf>,
     readable: BTreeSet<PathBuf>,
     irreplaceable: Vec<PathBuf>,
+    device_commands: bool,
 }
 
 /// Rules in force. It holds the kernel's files open, because procfs gives a file that has left
@@ -62,6 +69,13 @@ impl Reach {
         }
     }
 
+    /// Lets devices be read, and with `commands` be given an ioctl(2). A drive that is put back has
+    /// a new node, so only the nodes' own permissions can say which.
+    pub fn add_devices(&mut self, commands: bool) {
+        self.readable.insert(DEVICES.into());
+        self.device_commands = commands;
+    }
+
     /// The trees in which files can be read and written.
     pub fn writable(&self) -> Vec<&Path> {
         tops(&self.writable)
@@ -88,6 +102,10 @@ impl Reach {
             .add_rules(path_beneath_rules(&self.writable, REPAIR))?
             .add_rules(path_beneath_rules(&self.readable, AccessFs::ReadFile))?
             .add_rules(path_beneath_rules(KERNEL_FILES, AccessFs::ReadFile))?
+            .add_rules(path_beneath_rules(
+                self.device_commands.then_some(DEVICES),
+                AccessFs::IoctlDev,
+            ))?
             .restrict_self()?;
         match status.ruleset {
             RulesetStatus::NotEnforced => Err(Error::NoLandlock),

@@ -7,7 +7,8 @@ use std::path::Path;
 
 use rustix::fs::{Advice, AtFlags, FsWord, OFlags, StatxFlags};
 
-use crate::Pages;
+use crate::nvme::Namespace;
+use crate::pages::Pages;
 
 /// The largest alignment that direct reads use. A file that needs more is read buffered.
 pub const MAX_ALIGNMENT: usize = 4096;
@@ -22,6 +23,8 @@ pub struct DirectFile {
     file: File,
     alignment: usize,
     on_fuse: bool,
+    /// `Some` for a device that takes NVMe commands in place of reads.
+    namespace: Option<Namespace>,
 }
 
 impl DirectFile {
@@ -35,14 +38,24 @@ impl DirectFile {
         }
         let on_fuse = rustix::fs::fstatfs(&file).is_ok_and(|stat| stat.f_type == FUSE_SUPER_MAGIC);
         // fcntl(2): F_SETFL gives EINVAL where the file system has no O_DIRECT.
-        if rustix::fs::fcntl_setfl(&file, OFlags::DIRECT).is_ok()
+        // O_NOATIME saves a look at the clock in each read, and is for the file's owner alone.
+        let direct = |more| rustix::fs::fcntl_setfl(&file, OFlags::DIRECT | more).is_ok();
+        if (direct(OFlags::NOATIME) || direct(OFlags::empty()))
             && let Some(alignment) = alignment(&file)?.filter(|&bytes| bytes <= max_alignment)
         {
-            return Ok(Self { file, alignment, on_fuse });
+            return Ok(Self { file, alignment, on_fuse, namespace: None });
         }
         rustix::fs::fcntl_setfl(&file, OFlags::empty())?;
         let _ = rustix::fs::fadvise(&file, 0, None, Advice::Random);
-        Ok(Self { file, alignment: 1, on_fuse })
+        Ok(Self { file, alignment: 1, on_fuse, namespace: None })
+    }
+
+    pub(crate) fn of_device(file: File, alignment: usize, namespace: Option<Namespace>) -> Self {
+        Self { file, alignment, on_fuse: false, namespace }
+    }
+
+    pub(crate) fn namespace(&self) -> Option<Namespace> {
+        self.namespace
     }
 
     /// What offsets, lengths and buffers must be a multiple of: 1 for a buffered file.

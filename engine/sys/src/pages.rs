@@ -1,7 +1,7 @@
 //! Page-aligned memory for pool bytes.
 
 use std::io;
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 
 use memmap2::{Advice, MmapMut, MmapOptions};
 
@@ -11,7 +11,7 @@ const HUGE_PAGE_BITS: u8 = 21;
 /// dropped, so that the heap never keeps its contents.
 pub struct Pages {
     map: MmapMut,
-    len: usize,
+    used: Range<usize>,
 }
 
 impl Pages {
@@ -20,18 +20,21 @@ impl Pages {
         let map = MmapMut::map_anon(len.max(1))?;
         // Advice is optional: a sandbox may refuse it.
         let _ = map.advise(Advice::DontDump);
-        Ok(Self { map, len })
+        Ok(Self { map, used: 0..len })
     }
 
     /// Maps `len` bytes on reserved huge pages if there are enough, or else asks for transparent
     /// ones.
     pub fn huge(len: usize) -> io::Result<Self> {
-        let rounded = len.next_multiple_of(1 << HUGE_PAGE_BITS);
-        let reserved = MmapOptions::new().len(rounded).huge(Some(HUGE_PAGE_BITS)).map_anon();
-        let map = reserved.or_else(|_| MmapMut::map_anon(rounded))?;
+        let (page, reserved) = (1 << HUGE_PAGE_BITS, Some(HUGE_PAGE_BITS));
+        let rounded = len.next_multiple_of(page);
+        // Before Linux 6.7 a plain mapping need not start on a huge page.
+        let map = (MmapOptions::new().len(rounded).huge(reserved).map_anon())
+            .or_else(|_| MmapMut::map_anon(rounded + page))?;
         let _ = map.advise(Advice::HugePage);
         let _ = map.advise(Advice::DontDump);
-        Ok(Self { map, len })
+        let start = map.as_ptr().addr().wrapping_neg() % page;
+        Ok(Self { map, used: start..start + len })
     }
 }
 
@@ -39,12 +42,12 @@ impl Deref for Pages {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        &self.map[..self.len]
+        &self.map[self.used.clone()]
     }
 }
 
 impl DerefMut for Pages {
     fn deref_mut(&mut self) -> &mut [u8] {
-        &mut self.map[..self.len]
+        &mut self.map[self.used.clone()]
     }
 }

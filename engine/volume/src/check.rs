@@ -1,13 +1,14 @@
 //! Comparing the copies on one mount with the spec.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use blindhash_kernels::Kernel;
-use blindhash_sys::DirectFile;
+use blindhash_sys::{Device, DirectFile, FileMap};
 
 use crate::digests::{self, Hashed};
 use crate::dir::VolumeDir;
 use crate::error::Result;
+use crate::feed::{Opened, Wanted};
 use crate::flaw::{self, Flaw};
 use crate::header::Format;
 use crate::manifest::Manifest;
@@ -35,13 +36,20 @@ pub struct Check<'a> {
     pub kernel: Kernel,
     /// How many cores it may hash on.
     pub cores: usize,
+    /// Pool files are read from this device, as far as they can be mapped there.
+    pub through: Option<&'a Arc<Device>>,
     /// Counts the bytes read.
     pub progress: &'a Progress,
 }
 
 impl Check<'_> {
-    /// Reads `files` and their parity, past the page cache, and hands over each verdict.
-    pub fn run(&self, files: &[u32], verdict: impl Fn(Checked) -> Result<()> + Sync) -> Result<()> {
+    /// Reads `files` and their parity, past the page cache, and hands over each verdict. A pool file
+    /// that passed through a map comes with that map.
+    pub fn run(
+        &self,
+        files: &[u32],
+        verdict: impl Fn(Checked, Option<FileMap>) -> Result<()> + Sync,
+    ) -> Result<()> {
         self.run_watched(files, &Watch::default(), verdict)
     }
 
@@ -49,7 +57,7 @@ impl Check<'_> {
         &self,
         files: &[u32],
         watch: &Watch,
-        verdict: impl Fn(Checked) -> Result<()> + Sync,
+        verdict: impl Fn(Checked, Option<FileMap>) -> Result<()> + Sync,
     ) -> Result<()> {
         // One chain runs faster alone than in a lane, so files share a core only where they must.
         let width = if files.len() <= self.cores { 1 } else { self.kernel.lanes() };
@@ -65,13 +73,15 @@ impl Check<'_> {
         &self,
         lanes: &[Vec<u32>],
         watch: &Watch,
-        verdict: impl Fn(Checked) -> Result<()>,
+        verdict: impl Fn(Checked, Option<FileMap>) -> Result<()>,
     ) -> Result<()> {
         let Self { manifest, dir, .. } = self;
         let length = manifest.header().file_length();
         let parts = |&file: &u32| {
-            let parity = manifest.sums(file).parity.map(|_| (dir.parity(file), 0..=length));
-            [(dir.pool(file), length..=length)].into_iter().chain(parity)
+            let parity =
+                manifest.sums(file).parity.map(|_| Wanted::new(dir.parity(file), 0..=length));
+            let (path, through) = (dir.pool(file), self.through.cloned());
+            [Wanted { path, lengths: length..=length, through }].into_iter().chain(parity)
         };
         let lanes: Vec<_> = lanes.iter().filter(|files| !files.is_empty()).collect();
         let wanted = lanes.iter().map(|files| files.iter().flat_map(parts).collect()).collect();
@@ -90,7 +100,12 @@ impl Check<'_> {
                 }
             };
             files.next();
-            verdict(Checked { file, pool, parity })
+            match pool {
+                Ok(Opened { file: pool, map }) => {
+                    verdict(Checked { file, pool: Ok(pool), parity }, map)
+                }
+                Err(flaw) => verdict(Checked { file, pool: Err(flaw), parity }, None),
+            }
         })
     }
 }
@@ -104,10 +119,13 @@ pub fn check_files(
     progress: &Progress,
 ) -> Result<Vec<Checked>> {
     let verdicts = Mutex::new(Vec::new());
-    Check { manifest, dir, kernel, cores: 1, progress }.run(files, |checked| {
-        verdicts.lock().expect("a push does not panic").push(checked);
-        Ok(())
-    })?;
+    Check { manifest, dir, kernel, cores: 1, through: None, progress }.run(
+        files,
+        |checked, _| {
+            verdicts.lock().expect("a push does not panic").push(checked);
+            Ok(())
+        },
+    )?;
     let mut verdicts = verdicts.into_inner().expect("a push does not panic");
     verdicts.sort_by_cached_key(|checked| files.iter().position(|&file| file == checked.file));
     Ok(verdicts)
@@ -126,6 +144,6 @@ pub fn spot_check(manifest: &Manifest, dir: &VolumeDir, file: u32) -> Option<Dir
     plausible.then_some(pool)
 }
 
-fn compare(hashed: Hashed, expected: [u8; 64]) -> Result<DirectFile, Flaw> {
+fn compare(hashed: Hashed, expected: [u8; 64]) -> Result<Opened, Flaw> {
     hashed.and_then(|(file, digest)| (digest == expected).then_some(file).ok_or(Flaw::Digest))
 }

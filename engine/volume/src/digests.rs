@@ -3,20 +3,18 @@
 use std::path::Path;
 
 use blindhash_kernels::{Digest, Kernel, Stream};
-use blindhash_sys::DirectFile;
 
 use crate::error::{At, Result};
-use crate::feed::{Feed, Step, Wanted};
+use crate::feed::{FAST_CHUNK_BYTES, Feed, Opened, Step, Wanted};
 use crate::flaw::Flaw;
 use crate::progress::Progress;
 use crate::watch::Watch;
 
-/// What all the lanes hash in one step.
-const STEP_BYTES: usize = 4 << 20;
-const MAX_CHUNK_BYTES: usize = 1 << 20;
+/// Work in the background takes little memory, and holds up few other reads.
+const SLOW_CHUNK_BYTES: usize = 1 << 19;
 
 /// A file that was read to its end, with its digest.
-pub(crate) type Hashed = Result<(DirectFile, Digest), Flaw>;
+pub(crate) type Hashed = Result<(Opened, Digest), Flaw>;
 
 struct Lane {
     files: Vec<Wanted>,
@@ -33,7 +31,7 @@ pub(crate) fn hash(
     progress: &Progress,
     mut hashed: impl FnMut(usize, Hashed) -> Result<()>,
 ) -> Result<()> {
-    let chunk_bytes = (STEP_BYTES / kernel.lanes()).min(MAX_CHUNK_BYTES);
+    let chunk_bytes = if progress.is_throttled() { SLOW_CHUNK_BYTES } else { FAST_CHUNK_BYTES };
     let start = |files: Vec<Wanted>| {
         let feed = Feed::start(files.clone(), chunk_bytes, watch)?;
         Ok(Lane { files, done: 0, feed, stream: Stream::default() })
@@ -66,12 +64,12 @@ pub(crate) fn matches(
     watch: &Watch,
     progress: &Progress,
 ) -> Result<bool> {
-    Ok(hash_one((path.into(), 0..=limit), watch, progress)?.is_ok_and(|found| found == digest))
+    Ok(hash_one(Wanted::new(path, 0..=limit), watch, progress)?.is_ok_and(|found| found == digest))
 }
 
 /// The digest of what the drive holds of a file that was just written.
 pub(crate) fn digest_of(path: &Path, progress: &Progress) -> Result<Digest> {
-    let found = hash_one((path.into(), 0..=u64::MAX), &Watch::default(), progress)?;
+    let found = hash_one(Wanted::new(path, 0..=u64::MAX), &Watch::default(), progress)?;
     found.map_err(std::io::Error::other).at("read", path)
 }
 
@@ -96,7 +94,7 @@ impl Lane {
         let result = match step {
             Step::More => None,
             Step::End(file) => Some(Ok((file, self.stream.clone().finish(tail)))),
-            Step::Failed(flaw) => Some(Err(flaw.confirm(&self.files[self.done].0)?)),
+            Step::Failed(flaw) => Some(Err(flaw.confirm(&self.files[self.done].path)?)),
         };
         self.feed.release();
         if result.is_some() {

@@ -48,6 +48,11 @@ impl VolumeDir {
         self.0.parent().unwrap_or(&self.0)
     }
 
+    /// The path of `volume.json`.
+    pub fn header(&self) -> PathBuf {
+        self.join(HEADER)
+    }
+
     /// The path of a pool file.
     pub fn pool(&self, file: u32) -> PathBuf {
         self.join(&format!("{file:08}.pool"))

@@ -2,20 +2,36 @@
 
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
 
-use blindhash_sys::{DirectFile, Pages};
+use blindhash_sys::{Device, DirectFile, FileMap, Pages};
 
 use crate::error::{Error, Result};
 use crate::flaw::{self, Flaw};
 use crate::progress::Progress;
 use crate::watch::{self, Watch, Watched};
 
+/// A huge page. It reaches the drive as one piece and not 512, which can double the rate.
+pub(crate) const FAST_CHUNK_BYTES: usize = 2 << 20;
 /// One is being read into while the other is in use.
 const BUFFERS: usize = 2;
 
-/// A file to read, with the lengths that it may have.
-pub(crate) type Wanted = (PathBuf, RangeInclusive<u64>);
+/// A file to read.
+#[derive(Clone)]
+pub(crate) struct Wanted {
+    pub(crate) path: PathBuf,
+    /// The lengths that it may have.
+    pub(crate) lengths: RangeInclusive<u64>,
+    /// It is read from this device, if it can be mapped there.
+    pub(crate) through: Option<Arc<Device>>,
+}
+
+/// An open file, with the map through which it is read if there is one.
+pub(crate) struct Opened {
+    pub(crate) file: DirectFile,
+    pub(crate) map: Option<FileMap>,
+}
 
 /// A thread that reads some files, one after another.
 pub(crate) struct Feed {
@@ -30,7 +46,7 @@ pub(crate) enum Step {
     /// It holds a full chunk, and the file goes on.
     More,
     /// It holds the file's last bytes, if any.
-    End(DirectFile),
+    End(Opened),
     /// The file cannot be read to its end.
     Failed(Flaw),
 }
@@ -38,15 +54,36 @@ pub(crate) enum Step {
 struct Chunk {
     buffer: Pages,
     length: usize,
-    finished: Option<DirectFile>,
+    finished: Option<Opened>,
+}
+
+impl Wanted {
+    pub(crate) fn new(path: impl Into<PathBuf>, lengths: RangeInclusive<u64>) -> Self {
+        Self { path: path.into(), lengths, through: None }
+    }
+
+    fn open(self) -> Result<Opened, Flaw> {
+        let file = flaw::open(&self.path, self.lengths)?;
+        Ok(Opened { map: self.through.and_then(|device| FileMap::new(&file, &device).ok()), file })
+    }
+}
+
+impl Opened {
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> std::io::Result<usize> {
+        match &self.map {
+            Some(map) => map.read_at(buffer, offset),
+            None => self.file.read_at(buffer, offset),
+        }
+    }
 }
 
 impl Feed {
     /// `chunk_bytes` is a whole number of pages.
     pub(crate) fn start(files: Vec<Wanted>, chunk_bytes: usize, watch: &Watch) -> Result<Self> {
         let (spent, buffers) = mpsc::channel();
+        let allocate = if chunk_bytes >= FAST_CHUNK_BYTES { Pages::huge } else { Pages::new };
         for _ in 0..BUFFERS {
-            let _ = spent.send(Pages::new(chunk_bytes).map_err(Error::Memory)?);
+            let _ = spent.send(allocate(chunk_bytes).map_err(Error::Memory)?);
         }
         let reader = watch.start(move |chunks| _ = read(files, &buffers, chunks))?;
         Ok(Self { reader: Some(reader), spent, current: None })
@@ -90,8 +127,8 @@ fn read(
     chunks: &Sender<Result<Chunk, Flaw>>,
 ) -> Option<()> {
     let mut spare = None;
-    for (path, lengths) in files {
-        let (mut open, mut offset) = (flaw::open(&path, lengths), 0);
+    for wanted in files {
+        let (mut open, mut offset) = (wanted.open(), 0);
         let last = loop {
             let file = match open {
                 Ok(file) => file,

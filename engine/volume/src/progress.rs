@@ -27,6 +27,10 @@ impl Progress {
         (self.done.load(Relaxed), self.total.load(Relaxed))
     }
 
+    pub(crate) fn is_throttled(&self) -> bool {
+        self.bytes_per_second.is_some()
+    }
+
     /// Announces more work.
     pub fn expect(&self, bytes: u64) {
         self.total.fetch_add(bytes, Relaxed);

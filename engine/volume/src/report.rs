@@ -201,8 +201,8 @@ impl Volume {
         workers::map(&mounts, mounts.len(), |&(index, mount)| {
             let (dir, cores) = (&mount.dir, workers::cores().div_ceil(mounts.len()));
             let files: Vec<_> = mount.files.iter().copied().collect();
-            let check = Check { manifest, dir, kernel, cores, progress };
-            check.run_watched(&files, &dir.hangs().watch(LONG_PATIENCE), |checked| {
+            let check = Check { manifest, dir, kernel, cores, through: None, progress };
+            check.run_watched(&files, &dir.hangs().watch(LONG_PATIENCE), |checked, _| {
                 let Checked { file, pool, parity } = checked;
                 let report = self.copy_report(file, index, CopyState::Ok, pool.err(), parity);
                 let _ = sender.send((file, report));

@@ -8,11 +8,10 @@ use blindhash_kernels::Digest;
 use crate::digests::{digest_of, matches};
 use crate::durable::Draft;
 use crate::error::{At, Result};
-use crate::feed::{Feed, Step};
+use crate::feed::{FAST_CHUNK_BYTES, Feed, Step, Wanted};
 use crate::progress::Progress;
 use crate::watch::Watch;
 
-const CHUNK_BYTES: usize = 1 << 20;
 /// No file of a volume is longer.
 const MAX_BYTES: u64 = 2_062_500_000;
 
@@ -26,7 +25,7 @@ pub(crate) fn copy(
     digest: Digest,
     progress: &Progress,
 ) -> Result<Option<Draft>> {
-    let mut feed = Feed::start(vec![(from.into(), 0..=MAX_BYTES)], CHUNK_BYTES, watch)?;
+    let mut feed = Feed::start(vec![Wanted::new(from, 0..=MAX_BYTES)], FAST_CHUNK_BYTES, watch)?;
     let mut draft = Draft::new(to)?;
     loop {
         let step = feed.step(progress)?;

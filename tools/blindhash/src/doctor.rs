@@ -85,6 +85,7 @@ impl Args {
             },
             queue_depth: depth.unwrap_or(Settings::QUEUE_DEPTH),
             poll: get(&engine, "poll").and_then(Value::as_bool) == Some(true),
+            io: get(&engine, "io").and_then(Value::as_str).map(String::from),
             secrets,
             certificates: [paths(&server, "tls_cert", dir), self.certificates.clone()].concat(),
         })

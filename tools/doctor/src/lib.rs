@@ -30,6 +30,8 @@ pub struct Deployment {
     pub queue_depth: usize,
     /// Whether the engine has `--poll`.
     pub poll: bool,
+    /// The engine's `--io`, if it has one.
+    pub io: Option<String>,
     /// Files that hold secrets.
     pub secrets: Vec<PathBuf>,
     /// PEM files of TLS certificates.
@@ -58,6 +60,7 @@ pub fn examine(host: &Host, deployment: &Deployment, now: SystemTime) -> Report 
         checks::memory::check(host),
         checks::limits::check(host, deployment, engine_cpus),
         checks::mounts::check(host, &deployment.mounts),
+        checks::reading::check(deployment),
         checks::queues::check(&topology, deployment.poll),
         checks::keys::check(deployment, now),
     ];

@@ -2,15 +2,17 @@
 //! inverted, times x^16, modulo P.
 
 #[cfg(target_arch = "x86_64")]
-mod pclmul;
+mod avx2;
 #[cfg(target_arch = "x86_64")]
-mod vpclmul;
+mod avx512;
+mod compare;
+#[cfg(target_arch = "x86_64")]
+mod pclmul;
 
-use blindhash_packet::{BLOCK_BYTES, Block};
+use blindhash_packet::Block;
 use crc_fast::CrcAlgorithm;
 
-/// A block, and then 16 bits.
-type Stored = [u8; BLOCK_BYTES + 2];
+use compare::{Stored, compare};
 
 pub(crate) fn crc(block: &Block) -> u16 {
     #[cfg(target_arch = "x86_64")]
@@ -24,22 +26,14 @@ pub(crate) fn crc(block: &Block) -> u16 {
 #[inline]
 pub(crate) fn all_match(records: &[Stored], tag: impl Fn(usize) -> u16) -> bool {
     #[cfg(target_arch = "x86_64")]
-    if let Some(cpu) = vpclmul::Vpclmul::detect() {
+    if let Some(cpu) = avx512::Avx512::detect() {
+        return cpu.all_match(records, tag);
+    } else if let Some(cpu) = avx2::Avx2::detect() {
         return cpu.all_match(records, tag);
     } else if let Some(cpu) = pclmul::Pclmul::detect() {
         return cpu.all_match(records, tag);
     }
     compare(records, tag, portable)
-}
-
-/// With no branch on a result, the work on one record overlaps that on the next.
-#[inline(always)]
-fn compare(records: &[Stored], tag: impl Fn(usize) -> u16, crc: impl Fn(&Block) -> u16) -> bool {
-    let mut differences = 0;
-    for (index, [block @ .., high, low]) in records.iter().enumerate() {
-        differences |= crc(block) ^ tag(index) ^ u16::from_be_bytes([*high, *low]);
-    }
-    differences == 0
 }
 
 fn portable(block: &Block) -> u16 {
@@ -63,6 +57,10 @@ mod tests {
             let record = [std::array::from_fn(|at| block.get(at).copied().unwrap_or(0))];
             for tag in [right, right ^ 1, right ^ 0x8000] {
                 assert_eq!(all_match(&record, |_| tag), tag == right);
+                #[cfg(target_arch = "x86_64")]
+                if let Some(cpu) = avx2::Avx2::detect() {
+                    assert_eq!(cpu.all_match(&record, |_| tag), tag == right);
+                }
                 #[cfg(target_arch = "x86_64")]
                 if let Some(cpu) = pclmul::Pclmul::detect() {
                     assert_eq!(cpu.all_match(&record, |_| tag), tag == right);

@@ -5,7 +5,7 @@ use std::mem::transmute;
 
 use blindhash_packet::Block;
 
-use super::{Stored, compare};
+use super::compare::{Stored, compare};
 
 /// x^16 + x^12 + x^5 + 1.
 const P: u64 = 0x1_1021;

@@ -10,7 +10,7 @@ use std::os::fd::BorrowedFd;
 use std::sync::Arc;
 use std::time::Duration;
 
-use blindhash_sys::{DirectFile, MAX_ALIGNMENT, Pages};
+use blindhash_sys::{DirectFile, FileMap, MAX_ALIGNMENT, Pages};
 
 use crate::map::{CopyId, SECTOR_BYTES};
 pub(crate) use memory::Memory;
@@ -68,6 +68,9 @@ pub(crate) enum Next {
 #[derive(Clone)]
 pub(crate) struct Source {
     pub(crate) file: Arc<DirectFile>,
+    pub(crate) mount: usize,
+    /// Where it lies on its device. It has matched the spec when read from there.
+    pub(crate) map: Option<FileMap>,
     /// Whether its reads use polled completions.
     pub(crate) polled: bool,
     /// Its verified contents, for the `memory` back end.

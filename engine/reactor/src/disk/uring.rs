@@ -1,11 +1,12 @@
-//! Reads through io_uring.
+//! Reads through io_uring: of the files, or of the devices where the files have maps.
 
 use std::io;
 use std::os::fd::BorrowedFd;
 use std::sync::{Arc, Once};
 use std::time::Duration;
 
-use blindhash_sys::{Buffers, Ring, RingOptions};
+use blindhash_sys::{Buffers, Device, Ring, RingOptions, RingSetting};
+use blindhash_volume::MAX_MOUNTS;
 use tracing::warn;
 
 use super::{BUFFER_BYTES, Backend, Disk, Next, Read, Source};
@@ -14,9 +15,14 @@ use crate::settings::Settings;
 /// Idle drives get this many reads at once, and work on them while the kernel prepares the rest.
 /// Reads that hang count as in flight, so while a mount hangs the others may get no head start.
 const HEAD_START: usize = 16;
+/// The ring's numbers below this are the mounts' devices. The copies follow.
+const FIRST_COPY: u32 = MAX_MOUNTS as u32;
 
 pub(crate) struct Uring {
     ring: Ring,
+    sources: Arc<[Option<Source>]>,
+    /// For each mount, the device that has its number.
+    devices: Vec<Option<Arc<Device>>>,
     in_flight: usize,
     /// The bytes that all cores together would lock, with their buffers.
     locked_bytes: u64,
@@ -30,22 +36,36 @@ impl Uring {
         Buffers::new(options(settings, 0).buffers, BUFFER_BYTES)
     }
 
-    /// One of as many rings as `cores`, with a table for `files` copies. Any beyond those are read
-    /// unregistered.
+    /// A ring with a table of this size. Any copies that do not fit are read unregistered.
     pub(crate) fn new(
         settings: &Settings,
+        setting: &RingSetting,
         buffers: Buffers,
-        cores: usize,
-        files: u32,
+        table: u32,
     ) -> io::Result<Self> {
-        let options = options(settings, files);
-        let ring = Ring::sharing(&options, buffers, cores)?;
+        let options = options(settings, table);
+        let ring = Ring::within(&options, setting, buffers)?;
         if let Some(error) = ring.sqpoll_error() {
             static WARNED: Once = Once::new();
             WARNED.call_once(|| warn!("cannot use SQPOLL: {error}; going on without it"));
         }
-        let locked_bytes = cores as u64 * options.locked_bytes();
-        Ok(Self { ring, in_flight: 0, locked_bytes, broken: None })
+        Ok(Self {
+            ring,
+            sources: Arc::new([]),
+            devices: vec![None; settings.mounts.len()],
+            in_flight: 0,
+            locked_bytes: (1 + setting.others as u64) * options.locked_bytes(setting.nvme),
+            broken: None,
+        })
+    }
+
+    /// Where a read lies on its mount's device, and how much of it lies there in one piece.
+    #[inline]
+    fn on_device(&self, read: &Read) -> Option<(u64, usize)> {
+        let device = self.devices[read.mount].as_ref()?;
+        let map = self.sources.get(read.copy as usize)?.as_ref()?.map.as_ref()?;
+        let (offset, run) = map.extents.locate(read.offset)?;
+        Arc::ptr_eq(device, &map.device).then(|| (offset, run.min(read.into.len() as u64) as usize))
     }
 }
 
@@ -60,8 +80,16 @@ fn options(settings: &Settings, files: u32) -> RingOptions {
 }
 
 impl Disk for Uring {
+    #[inline]
     fn submit(&mut self, read: Read) {
-        self.ring.read(read.tag, read.copy, read.offset, read.into);
+        match self.on_device(&read) {
+            // One that runs on into another extent comes back short, and is then continued.
+            Some((offset, bytes)) => {
+                let into = read.into.start..read.into.start + bytes;
+                self.ring.read(read.tag, read.mount as u32, offset, into);
+            }
+            None => self.ring.read(read.tag, FIRST_COPY + read.copy, read.offset, read.into),
+        }
         self.in_flight += 1;
         if self.in_flight == HEAD_START {
             self.flush();
@@ -74,10 +102,12 @@ impl Disk for Uring {
         }
     }
 
+    #[inline]
     fn next_completion(&mut self) -> Option<(usize, io::Result<usize>)> {
         self.ring.next_completion().inspect(|_| self.in_flight -= 1)
     }
 
+    #[inline]
     fn buffer(&self, tag: usize) -> &[u8] {
         self.ring.buffer(tag)
     }
@@ -99,9 +129,31 @@ impl Backend for Uring {
     }
 
     fn attach(&mut self, sources: &Arc<[Option<Source>]>) {
-        for (source, id) in sources.iter().zip(0..) {
-            let polled = source.as_ref().is_some_and(|source| source.polled);
-            self.ring.set_file(id, source.as_ref().map(|source| &source.file), polled);
+        let mut devices = vec![None; self.devices.len()];
+        for (source, number) in sources.iter().map(Option::as_ref).zip(FIRST_COPY..) {
+            let polled = source.is_some_and(|source| source.polled);
+            self.ring.set_file(number, source.map(|source| &source.file), polled);
+            if let Some(Source { mount, map: Some(map), .. }) = source {
+                devices[*mount] = Some((&map.device, polled));
+            }
+        }
+        for (mount, found) in devices.into_iter().enumerate() {
+            let (device, polled) = found.unzip();
+            self.ring.set_file(mount as u32, device.map(|it| it.node()), polled == Some(true));
+            self.devices[mount] = device.cloned();
+        }
+        self.sources = Arc::clone(sources);
+        let room = self.ring.table_size().saturating_sub(FIRST_COPY) as usize;
+        if sources.len() > room {
+            static WARNED: Once = Once::new();
+            WARNED.call_once(|| {
+                warn!(
+                    "only {room} of {} copies are registered with io_uring, and the rest are slower \
+                     to read\n  before Linux 5.19 it takes no more than 32,768 files; after a \
+                     large growth, restart the engine",
+                    sources.len()
+                );
+            });
         }
     }
 

@@ -18,12 +18,15 @@ pub(crate) enum Task {
 }
 
 /// What a mount of the volume holds.
+#[derive(Default)]
 pub(crate) struct Survey {
     pub(crate) files: Vec<u32>,
     /// Whether it had the current spec. If not, its files may be those of an abandoned growth.
     pub(crate) current: bool,
     /// Copies whose pool file or parity has been removed, replaced, cut or written to.
     pub(crate) changed: Vec<CopyId>,
+    /// Copies that should have another map than they have.
+    pub(crate) moved: Vec<CopyId>,
 }
 
 /// What a task found out about a copy. An alignment comes with a newly opened descriptor.

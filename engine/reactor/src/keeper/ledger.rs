@@ -222,6 +222,10 @@ impl Ledger {
             }
             self.reorder(id);
         }
+        for &id in &survey.moved {
+            self.copies[id as usize].need.get_or_insert(Need::Check);
+            self.reorder(id);
+        }
     }
 
     /// Records what a task found out about a copy. Returns whether the copy's new descriptor, if

@@ -6,6 +6,7 @@ mod bulletin;
 mod descriptors;
 mod events;
 mod ledger;
+mod mapper;
 mod message;
 mod opener;
 mod scrub;
@@ -29,7 +30,7 @@ use bulletin::{Bulletin, lock};
 #[cfg(test)]
 pub(crate) use events::{Finding, Survey, Task};
 use message::Message;
-pub use status::{MountStatus, Status};
+pub use status::{MountStatus, Status, Way};
 use supervisor::Supervisor;
 
 /// When verification has stood still this long, a mount hangs. The engine starts without it if

@@ -2,12 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use blindhash_kernels::Stream;
 use blindhash_sys::{DirectFile, MAX_ALIGNMENT, Pages, check_polled_reads};
 use blindhash_volume::{Error, Manifest, Progress};
-use tracing::{info, warn};
+use tracing::warn;
 
 use super::bulletin::lock;
 use crate::disk::Source;
@@ -20,19 +22,22 @@ pub(super) type Images = Mutex<BTreeMap<u32, Weak<Pages>>>;
 
 /// One mount's opener.
 pub(super) struct Opener {
+    mount: usize,
     poll: bool,
     images: Option<Arc<Images>>,
-    can_poll: OnceLock<bool>,
+    /// Whether the last file could not be polled. Each is asked, since a drive may come back changed.
+    unpolled: AtomicBool,
     warned_buffered: OnceLock<()>,
 }
 
 impl Opener {
-    pub(super) fn new(settings: &Settings, images: Arc<Images>) -> Self {
+    pub(super) fn new(settings: &Settings, mount: usize, images: Arc<Images>) -> Self {
         let images = (settings.io == Io::Memory).then_some(images);
         Self {
             poll: settings.poll,
             images,
-            can_poll: OnceLock::new(),
+            mount,
+            unpolled: AtomicBool::new(false),
             warned_buffered: OnceLock::new(),
         }
     }
@@ -48,21 +53,16 @@ impl Opener {
                 warn!("{dir} does not allow O_DIRECT; reading it through the page cache");
             });
         }
-        let probe = || match check_polled_reads(&file) {
-            Ok(()) => {
-                info!("{dir} is read with polled completions");
-                true
-            }
-            Err(error) => {
-                warn!(
-                    "{dir} cannot be polled: {error}; reading it with interrupts. NVMe drives get \
-                     poll queues from the module option nvme.poll_queues"
-                );
-                false
-            }
-        };
-        let polled = self.poll && file.is_direct() && *self.can_poll.get_or_init(probe);
-        Source { file, polled, image: None }
+        let polling = (self.poll && file.is_direct()).then(|| check_polled_reads(&file));
+        let refusal = polling.as_ref().and_then(|result| result.as_ref().err());
+        if let (false, Some(why)) = (self.unpolled.swap(refusal.is_some(), Relaxed), refusal) {
+            warn!(
+                "{dir} cannot be polled: {why}; reading it with interrupts. NVMe drives get poll \
+                 queues from the module option nvme.poll_queues"
+            );
+        }
+        let polled = matches!(polling, Some(Ok(())));
+        Source { file, mount: self.mount, map: None, polled, image: None }
     }
 
     /// The file's contents in RAM, checked against the spec as they lie there. An image that is

@@ -1,6 +1,9 @@
 //! The health of the volume, for start-up and for monitoring.
 
+use std::collections::BTreeMap;
+
 use super::ledger::{CopyRecord, Health, Ledger, Need};
+use crate::settings::Io;
 
 /// The health of the volume at one moment.
 #[derive(Clone, Debug, Default)]
@@ -46,6 +49,18 @@ pub struct MountStatus {
     pub offline: usize,
     /// Copies, among all those, that wait to be verified or repaired.
     pub pending: usize,
+    /// How many of the copies that may be read are read in each way.
+    pub ways: BTreeMap<Way, usize>,
+}
+
+/// How a copy really is read, whatever the settings ask for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub struct Way {
+    /// The back end.
+    pub io: Io,
+    /// Whether its completions are polled.
+    pub polled: bool,
 }
 
 impl Ledger {

@@ -14,11 +14,12 @@ use tracing::{info, warn};
 use super::bulletin::{Bulletin, lock};
 use super::descriptors::Descriptors;
 use super::events::{Finding, Task};
-use super::ledger::{Health, Ledger, Mode};
+use super::ledger::{Health, Ledger, Mode, Need};
+use super::mapper::Mapper;
 use super::message::Message;
 use super::opener::Opener;
 use super::scrub::Scrubber;
-use super::status::Status;
+use super::status::{Status, Way};
 use super::worker::{Assignment, Subject, Worker};
 use crate::disk::Source;
 use crate::mail::{Command, Mailbox, Notice, View};
@@ -63,6 +64,8 @@ pub(super) struct Supervisor {
     /// The cores that verification may use.
     host_cores: usize,
     lacks_copies: bool,
+    /// For each mount, the way of reading that the log last gave.
+    announced: Vec<Option<Way>>,
 }
 
 impl Supervisor {
@@ -86,13 +89,15 @@ impl Supervisor {
 
         let images = Arc::default();
         let worker = |(mount, dir): (usize, &VolumeDir)| {
-            let opener = Opener::new(settings, Arc::clone(&images));
+            let opener = Opener::new(settings, mount, Arc::clone(&images));
+            let mapper = Mapper::new(settings.io.access(), dir.clone());
             let (kernel, dir) = (settings.kernel, dir.clone());
             Worker {
                 mount,
                 dir,
                 kernel,
                 opener,
+                mapper,
                 descriptors: Descriptors::default(),
                 progress: Arc::clone(progress),
                 to: sender.clone(),
@@ -105,6 +110,7 @@ impl Supervisor {
         Ok(Self {
             workers: workers.collect::<io::Result<_>>()?,
             retired: vec![Vec::new(); volume.mounts.len()],
+            announced: vec![None; volume.mounts.len()],
             settings: Arc::clone(settings),
             ledger,
             volume,
@@ -169,8 +175,10 @@ impl Supervisor {
                     info!("{} is back, and is being verified", self.dir(mount).path().display());
                 }
                 self.ledger.surveyed(mount, &survey, now);
+                let doubtful = [survey.changed, survey.moved].concat();
+                doubtful.iter().for_each(|&id| self.drop_map(id));
                 let grew = copies != self.ledger.copies.len();
-                urgent_if(before != Some(true) || grew || !survey.changed.is_empty())
+                urgent_if(before != Some(true) || grew || !doubtful.is_empty())
             }
             Message::Found(id, finding, source) => self.found(id, &finding, source),
             Message::Scrubbed { mount, file, finding, problem } => {
@@ -203,6 +211,7 @@ impl Supervisor {
                 let before = self.ledger.copies[id as usize].health.clone();
                 if self.ledger.read_failed(id, epoch, self.started.elapsed()) {
                     warn!("{} is suspect: {}", self.name(id), describe(cause));
+                    self.drop_map(id);
                     return true;
                 }
                 // Each core reports the same damage.
@@ -238,6 +247,11 @@ impl Supervisor {
         let old = source.map(|source| source.file);
         self.retired[mount]
             .extend(old.filter(|old| kept.is_none_or(|kept| !Arc::ptr_eq(kept, old))));
+        if self.ledger.copies[id as usize].need == Some(Need::Mend)
+            && !matches!(finding, Finding::Verified { .. })
+        {
+            self.drop_map(id);
+        }
         match finding {
             Finding::Deferred => News::None,
             Finding::Plausible { .. } => News::Good,
@@ -253,6 +267,7 @@ impl Supervisor {
         let news = self.ledger.mount_failed(mount, self.started.elapsed());
         if news {
             warn!("{} is offline: {why}", self.dir(mount).path().display());
+            self.ledger.mounts[mount].copies.clone().into_iter().for_each(|id| self.drop_map(id));
             // The drive cannot be unmounted while its files are open.
             for (copy, source) in self.ledger.copies.iter().zip(&mut self.sources) {
                 let idle =
@@ -261,6 +276,13 @@ impl Supervisor {
             }
         }
         news
+    }
+
+    /// The file itself is read until a verification has proved a new map.
+    fn drop_map(&mut self, id: CopyId) {
+        if let Some(Some(source)) = self.sources.get_mut(id as usize) {
+            source.map = None;
+        }
     }
 
     fn reload(&mut self, volume: Volume, trust: Trust) {
@@ -286,7 +308,9 @@ impl Supervisor {
                 let source = self.sources.get(id as usize).and_then(Option::as_ref);
                 let held = source.map(|source| Arc::clone(&source.file));
                 let copy = &self.ledger.copies[id as usize];
-                Subject { id, file: copy.file, held, unverified: copy.health == Health::Unverified }
+                let (map, unverified) =
+                    (source.and_then(|it| it.map.clone()), copy.health == Health::Unverified);
+                Subject { id, file: copy.file, held, map, unverified }
             };
             let _ = self.workers[mount].send(Assignment {
                 task,
@@ -307,7 +331,7 @@ impl Supervisor {
         let view = View { map: Arc::new(self.ledger.map()), sources: self.sources[..].into() };
         self.cores.iter().for_each(|core| core.send(Command::View(view.clone())));
         let manifest: Arc<Manifest> = Arc::clone(&self.volume.manifest);
-        let status = Status {
+        let mut status = Status {
             size_mb: manifest.size().mb(),
             repairs: self.repairs,
             failed_repairs: self.failed_repairs,
@@ -315,8 +339,31 @@ impl Supervisor {
             ..self.ledger.status()
         };
         self.warn_of_lack(status.lacking_files);
+        self.count_ways(&mut status);
         let _old =
             std::mem::replace(&mut *lock(&self.bulletin), Bulletin { view, status, manifest });
+    }
+
+    /// Also logs the most direct way on each mount, when that changes.
+    fn count_ways(&mut self, status: &mut Status) {
+        let asked = self.settings.io;
+        let by_name = if asked.access().is_some() { Io::Uring } else { asked };
+        let copies = self.ledger.copies.iter().zip(&self.sources);
+        for source in copies.filter(|(copy, _)| copy.health != Health::Offline).flat_map(|it| it.1)
+        {
+            let io = if source.map.is_some() { asked } else { by_name };
+            *status.mounts[source.mount]
+                .ways
+                .entry(Way { io, polled: source.polled })
+                .or_default() += 1;
+        }
+        for (mount, found) in status.mounts.iter().enumerate() {
+            let Some(&way) = found.ways.keys().max() else { continue };
+            if self.announced[mount].replace(way) != Some(way) {
+                let how = if way.polled { "polled" } else { "not polled" };
+                info!("{} is read with --io {}, {how}", self.dir(mount).path().display(), way.io);
+            }
+        }
     }
 
     fn warn_of_lack(&mut self, files: usize) {

@@ -8,7 +8,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use blindhash_kernels::Kernel;
-use blindhash_sys::{DirectFile, MAX_ALIGNMENT};
+use blindhash_sys::{DirectFile, FileMap, MAX_ALIGNMENT};
 use blindhash_volume::{
     Check, Checked, Damage, Error, Flaw, Manifest, Mount, MountState, Outcome, Placement, Progress,
     Repair, Trust, VolumeDir, check_files, spot_check,
@@ -18,6 +18,7 @@ use tracing::{error, info, warn};
 
 use super::descriptors::{Descriptors, is_at, is_same};
 use super::events::{Finding, Survey, Task};
+use super::mapper::Mapper;
 use super::message::Message;
 use super::opener::Opener;
 use crate::disk::Source;
@@ -33,6 +34,7 @@ pub(super) struct Worker {
     pub(super) dir: VolumeDir,
     pub(super) kernel: Kernel,
     pub(super) opener: Opener,
+    pub(super) mapper: Mapper,
     pub(super) descriptors: Descriptors,
     pub(super) progress: Arc<Progress>,
     pub(super) to: Sender<Message>,
@@ -60,6 +62,8 @@ pub(super) struct Subject {
     pub(super) file: u32,
     /// The descriptor that the engine has for it, which outlives the file's name.
     pub(super) held: Option<Arc<DirectFile>>,
+    /// The map through which it is read.
+    pub(super) map: Option<FileMap>,
     /// Whether that descriptor is in service, and only waits to be verified.
     pub(super) unverified: bool,
 }
@@ -150,8 +154,14 @@ impl Worker {
             })
         };
         let changed = work.subjects.iter().filter(changed).map(|copy| copy.id).collect();
+        let device = self.mapper.device();
+        let moved = |copy: &&Subject| {
+            let held = copy.held.as_deref().map(|held| (copy.file, held));
+            held.is_some_and(|held| self.mapper.has_moved(device.as_ref(), held, copy.map.as_ref()))
+        };
+        let moved = work.subjects.iter().filter(moved).map(|copy| copy.id).collect();
         let current = mount.state == MountState::Current;
-        Survey { files: mount.files.into_iter().collect(), current, changed }
+        Survey { files: mount.files.into_iter().collect(), current, changed, moved }
     }
 
     fn update(&self, work: &Assignment) -> Result<(), Error> {
@@ -175,10 +185,8 @@ impl Worker {
         let copies: BTreeMap<_, _> = present.into_iter().map(|copy| (copy.file, copy)).collect();
         let files: Vec<_> = copies.keys().copied().collect();
         files.iter().for_each(|&file| self.descriptors.note(file, &self.dir.pool(file)));
-        let (manifest, dir, progress) = (&*work.manifest, &self.dir, &*self.progress);
-        let check = Check { manifest, dir, kernel: self.kernel, cores: work.cores, progress };
         let run =
-            || check.run(&files, |checked| self.checked(work, copies[&checked.file], checked));
+            || self.hash(work, &files, |it, map| self.checked(work, copies[&it.file], it, map));
         if !work.serving {
             return run();
         }
@@ -192,18 +200,54 @@ impl Worker {
         })
     }
 
-    fn checked(&self, work: &Assignment, copy: &Subject, checked: Checked) -> Result<(), Error> {
+    /// Compares files with the spec, through their maps if they have any. A file that fails there
+    /// is judged by what the file system gives.
+    fn hash(
+        &self,
+        work: &Assignment,
+        files: &[u32],
+        verdict: impl Fn(Checked, Option<FileMap>) -> Result<(), Error> + Sync,
+    ) -> Result<(), Error> {
+        let (manifest, dir, kernel, progress) =
+            (&*work.manifest, &self.dir, self.kernel, &*self.progress);
+        let device = self.mapper.device();
+        let check =
+            Check { manifest, dir, kernel, cores: work.cores, through: device.as_ref(), progress };
+        check.run(files, |mut checked, map| {
+            if let (Some(device), None) = (&device, &map) {
+                let failed = checked.pool.is_err();
+                if failed {
+                    checked =
+                        check_files(manifest, dir, &[checked.file], kernel, progress)?.remove(0);
+                }
+                if let Ok(pool) = &checked.pool {
+                    self.mapper.went_without(device, (checked.file, pool), failed);
+                }
+            }
+            verdict(checked, map)
+        })
+    }
+
+    fn checked(
+        &self,
+        work: &Assignment,
+        copy: &Subject,
+        checked: Checked,
+        map: Option<FileMap>,
+    ) -> Result<(), Error> {
         if let Some(problem) = problem(&self.dir, &checked) {
             warn!("{problem}");
         }
         match checked.pool {
-            Ok(pool) => match self.verified(work, copy, pool, checked.parity.is_none(), false) {
-                Err(error) if !error.is_host_limit() && !matches!(error, Error::Stopped) => {
-                    error!("{error}");
-                    self.found(copy, Finding::Unrepaired, None);
+            Ok(pool) => {
+                match self.verified(work, copy, (pool, map), checked.parity.is_none(), false) {
+                    Err(error) if !error.is_host_limit() && !matches!(error, Error::Stopped) => {
+                        error!("{error}");
+                        self.found(copy, Finding::Unrepaired, None);
+                    }
+                    result => result?,
                 }
-                result => result?,
-            },
+            }
             Err(flaw) => self.found(copy, flawed(&flaw), None),
         }
         Ok(())
@@ -243,11 +287,12 @@ impl Worker {
             }
             // The descriptor that is served is the one that was hashed.
             self.descriptors.note(copy.file, &path);
-            let mut checked =
-                check_files(&work.manifest, &self.dir, &[copy.file], self.kernel, &self.progress)?;
+            let (sender, verdict) = unbounded();
+            self.hash(work, &[copy.file], |checked, map| Ok(drop(sender.send((checked, map)))))?;
+            let (checked, map) = verdict.try_recv().expect("each file gets a verdict");
             rounds += 1;
-            match checked.remove(0) {
-                Checked { pool: Ok(file), parity, .. } => break (file, parity),
+            match checked {
+                Checked { pool: Ok(file), parity, .. } => break ((file, map), parity),
                 // The repair had proved the file, so this damage is new.
                 Checked { pool: Err(flaw), .. } if rounds < ROUNDS => {
                     warn!("{} was damaged again during its repair: {flaw}", path.display());
@@ -289,7 +334,7 @@ impl Worker {
         &self,
         work: &Assignment,
         copy: &Subject,
-        pool: DirectFile,
+        (pool, map): (DirectFile, Option<FileMap>),
         parity_sound: bool,
         restored: bool,
     ) -> Result<(), Error> {
@@ -297,6 +342,7 @@ impl Worker {
         // Keeping a descriptor of the same file spares each core a system call.
         let held = copy.held.clone().filter(|held| copy.unverified && is_same(held, &pool));
         let mut source = self.opener.on_disk(held.unwrap_or_else(|| pool.into()), &path);
+        source.map = map;
         let doubt = matches!(work.task, Task::Mend(_));
         source.image = self.opener.image(
             &work.manifest,

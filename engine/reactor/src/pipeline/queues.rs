@@ -16,12 +16,15 @@ const WAIT_STEP_BITS: u32 = 21;
 /// On a drive that is slower than this, a few reads matter, so the cores tell each other at once.
 const SLOW_SERVICE_NS: u64 = 50_000;
 
+/// A full mount is refilled once it has one free tag for this many reads.
+const REFILL_RATIO: usize = 3;
+
 pub(super) struct Queues {
     traffic: Arc<Traffic>,
     mounts: Vec<Queue>,
     accounts: Vec<Account>,
     depth: usize,
-    /// The mounts that have a free tag.
+    /// The mounts that take another read.
     open: Mounts,
     /// The mounts that are slow, or have stopped.
     slow: Mounts,
@@ -134,12 +137,13 @@ impl Queues {
         self.mounts[mount].forsaken -= usize::from(forsaken);
         self.mounts[mount].free_tags.push(tag);
         self.accounts[mount].completed.alive = true;
-        self.open |= 1 << mount;
+        self.reopen(mount);
     }
 
     /// Takes a read out of the mount's queue. Its tag stays in use.
     pub(super) fn forsake(&mut self, mount: usize) {
         self.mounts[mount].forsaken += 1;
+        self.reopen(mount);
     }
 
     /// Records a read that gave data, after `time` in a queue of this `length`.
@@ -212,6 +216,14 @@ impl Queues {
         let (in_flight, queue) = (self.in_flight(mount), &mut self.mounts[mount]);
         let told = std::mem::replace(&mut queue.told, in_flight);
         queue.others = self.traffic.requeue(mount, told, in_flight);
+    }
+
+    /// A mount that was full takes more once there is room for a batch, which costs the kernel and
+    /// the drive little more to be told of than one read. It has plenty to do meanwhile.
+    #[inline]
+    fn reopen(&mut self, mount: usize) {
+        let free = self.mounts[mount].free_tags.len();
+        self.open |= Mounts::from(free > self.in_flight(mount) / REFILL_RATIO) << mount;
     }
 
     fn is_open(&self, mount: usize) -> bool {

@@ -51,7 +51,9 @@ fn no_reply_is_wrong_when_up_to_a_tenth_of_all_reads_is_faulty() {
         let spell = Some((Spell::Faulty(f64::from(percent) / 100.0), Duration::MAX));
         world.drives.iter_mut().for_each(|drive| drive.spell = spell);
         damage(&mut world, rng.usize(..24));
-        world.questions.extend((0..goal / 1000).map(|_| question(&mut rng, MAX_FILES, Some(64))));
+        world
+            .questions
+            .extend((0..100 + goal / 10_000).map(|_| question(&mut rng, MAX_FILES, Some(64))));
         world.load(20_000.0, time);
     }
     world.drives.iter_mut().for_each(|drive| drive.spell = None);

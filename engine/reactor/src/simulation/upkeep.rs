@@ -39,7 +39,7 @@ pub(super) fn finish(
         }
         Task::Survey { .. } => {
             let files = drive.files.keys().copied().collect();
-            let survey = Survey { files, current: true, changed: vec![] };
+            let survey = Survey { files, ..Survey::default() };
             ledger.surveyed(mount, &survey, now);
             0
         }

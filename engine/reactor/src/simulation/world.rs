@@ -165,7 +165,7 @@ impl World {
         self.ledger.finished(mount, None, self.now);
         let ids = self.ledger.map().files.concat().into_iter().filter(|it| it.mount == mount);
         let changed = ids.map(|copy| copy.id).collect();
-        self.ledger.surveyed(mount, &Survey { files: vec![], current: true, changed }, self.now);
+        self.ledger.surveyed(mount, &Survey { changed, ..Survey::default() }, self.now);
     }
 
     /// The sum over the cores.

@@ -72,7 +72,7 @@ pub(super) fn pack_root(site: &Site, kernel: &Path) {
     fs::write(root.join("init"), include_str!("init")).unwrap();
     fs::set_permissions(root.join("init"), fs::Permissions::from_mode(0o755)).unwrap();
     let script = r#"
-        cp -r "$1/modules" . && cp "$(command -v busybox)" bin && ln -s busybox bin/sh
+        chmod 755 . && cp -r "$1/modules" . && cp "$(command -v busybox)" bin && ln -s busybox bin/sh
         strip -o bin/blindhash "$2"
         ldd "$2" | grep -o '/[^ ]*' | xargs cp --dereference --parents --target-directory .
         find . | cpio --quiet -o -H newc >../initrd"#;

@@ -149,6 +149,15 @@ impl<'a> Guest<'a> {
         self.mount(drive);
     }
 
+    /// Holds a drive to so many reads a second.
+    pub fn limit_reads(&self, drive: usize, rate: u32) {
+        let limits = json!({
+            "id": format!("drive{drive}"), "iops_rd": rate,
+            "iops": 0, "iops_wr": 0, "bps": 0, "bps_rd": 0, "bps_wr": 0,
+        });
+        self.execute("block_set_io_throttle", limits);
+    }
+
     /// The bytes that a drive has been sent since the boot.
     pub fn written(&self, drive: usize) -> u64 {
         let all = self.execute("query-blockstats", json!({}));
@@ -193,6 +202,7 @@ impl Job<'_> {
 
     /// Whether it has ended.
     pub fn is_over(&self) -> bool {
+        assert!(!read(self.guest.site, "guest/console").contains("Kernel panic"));
         self.file("status").ends_with('\n')
     }
 

@@ -12,7 +12,7 @@ use super::generator;
 use crate::dir::VolumeDir;
 use crate::durable::Draft;
 use crate::error::{At, Error, Result};
-use crate::feed::{Feed, Step};
+use crate::feed::{Feed, Step, Wanted};
 use crate::header::Header;
 use crate::progress::Progress;
 use crate::transfer::{self, confirm_written};
@@ -97,7 +97,7 @@ impl Derivation<'_> {
         let (manifest, from) = (&self.original.manifest, self.dir.pool(file));
         let (tags, length) = (manifest.header().tags(), header.file_length());
         let watch = self.dir.hangs().watch(LONG_PATIENCE);
-        let wanted = vec![(from.clone(), length..=length)];
+        let wanted = vec![Wanted::new(&from, length..=length)];
         let mut feed = Feed::start(wanted, CHUNK_BLOCKS * RECORD_BYTES, &watch)?;
         let mut hash = Sha512::new();
         let written = write(header, file, path, progress, |first, blocks| {

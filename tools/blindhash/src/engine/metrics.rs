@@ -52,6 +52,13 @@ impl Observed for Engine {
         metrics.gauge("copies", "Copies of pool files", copies);
         let pending = mounts().map(|(n, mount)| (label(n), mount.pending as u64));
         metrics.gauge("pending_copies", "Copies that wait to be verified or repaired", pending);
+        let ways = mounts().flat_map(|(n, mount)| {
+            mount.ways.iter().map(move |(way, &count)| {
+                let way = vec![("io", way.io.to_string()), ("polled", way.polled.to_string())];
+                ([label(n), way].concat(), count as u64)
+            })
+        });
+        metrics.gauge("copies_read", "Copies by the way in which they are read", ways);
 
         let one = |value| [(vec![], value)];
         let size = u64::from(status.size_mb) * PoolSize::MB_BYTES;

@@ -61,15 +61,16 @@ struct SpeedArgs {
     /// The cores to run on, such as 0,2,4-7 [default: all that are allowed]
     #[arg(long, value_name = "LIST")]
     cores: Option<CoreList>,
-    /// How to read the pool: auto, uring, threads or memory
+    /// How to read the pool: auto, uring, threads or memory; or past the file system, block or nvme
     #[arg(long, default_value = "auto")]
     io: Io,
     /// How to hash: auto, avx512, avx2 or portable
     #[arg(long, default_value = "auto", env = "BLINDHASH_KERNEL")]
     kernel: Kernel,
-    /// The most reads that one core has in flight on one mount
-    #[arg(long, value_name = "N", default_value_t = Settings::QUEUE_DEPTH)]
-    queue_depth: usize,
+    /// The most reads that one core has in flight on one mount [default: 128, or up to 512 for a
+    /// few drives that take more]
+    #[arg(long, value_name = "N")]
+    queue_depth: Option<usize>,
     /// Poll for completions (IOPOLL), on the drives that have poll queues
     #[arg(long)]
     poll: bool,
@@ -107,7 +108,7 @@ impl Args {
         daemon::announce(engine.address(), &admin);
         // Telling systemd took the last new socket.
         if !self.unconfined {
-            confinement::limit_calls();
+            confinement::limit_calls(engine.settings());
         }
 
         while signals.wait() == Signal::Reload {
@@ -130,7 +131,8 @@ impl Args {
         settings.cores = self.speed.cores.clone();
         settings.io = self.speed.io;
         settings.kernel = self.speed.kernel;
-        settings.queue_depth = self.speed.queue_depth;
+        settings.queue_depth = self.speed.queue_depth.unwrap_or(Settings::QUEUE_DEPTH);
+        settings.deepen_queues = self.speed.queue_depth.is_none();
         settings.poll = self.speed.poll;
         settings.sqpoll = self.speed.sqpoll;
         settings

@@ -129,12 +129,44 @@ fn a_device_that_cannot_be_polled_is_found_at_start_and_no_file_is_blamed() {
     let _mounted = Mounted::fuse(&drives, "behind", "a");
     split_known_volume(&drives);
     let engine = drives.engine("--io uring --poll");
-    assert!(engine.process.log().contains("a/main cannot be polled: Operation not supported"));
+    assert!(engine.process.log().contains("a/main cannot be polled: it is not on ext4 or XFS"));
     assert_works(&engine, "a/main cannot be polled", 1);
 }
 
 #[test]
 #[ignore = "needs io_uring"]
-fn a_kernel_thread_can_take_the_submissions() {
-    assert_works(&known_volume().engine("--io uring --sqpoll"), "cannot use SQPOLL", 0);
+fn a_kernel_thread_takes_the_submissions_on_a_cpu_of_its_own_or_is_said_not_to_help() {
+    let (drives, cores) = (known_volume(), test_cores());
+    let alone = start_under(
+        &drives,
+        &format!("taskset -c {}", cores[0]),
+        &format!("--sqpoll --cores {}", cores[0]),
+    );
+    assert_works(&alone, "--sqpoll cannot help", 1);
+    let [own, spare] = cores[..] else { return };
+    let engine = start_under(
+        &drives,
+        &format!("taskset -c {own},{spare}"),
+        &format!("--sqpoll --cores {own}"),
+    );
+    assert_works(&engine, "cannot", 0);
+    let threads = fs::read_dir(format!("/proc/{}/task", engine.process.id())).unwrap().flatten();
+    let mut states = threads.flat_map(|thread| fs::read_to_string(thread.path().join("status")));
+    let poller = states.find(|status| status.starts_with("Name:\tiou-sqp")).unwrap();
+    assert!(poller.contains(&format!("Cpus_allowed_list:\t{spare}\n")), "{poller}");
+}
+
+#[test]
+#[ignore = "needs strace and io_uring"]
+fn a_table_of_files_that_is_refused_is_tried_smaller_and_then_warned_of() {
+    let drives = known_volume();
+    // A ring is restricted, enabled, and then given its table.
+    for (calls, warnings) in [("3", 0), ("3..4", 1)] {
+        let refuse = format!(
+            "-e trace=io_uring_register -e inject=io_uring_register:error=EMFILE:when={calls}"
+        );
+        let engine =
+            start_under(&drives, &format!("{STRACE} --seccomp-bpf {refuse}"), "--io uring");
+        assert_works(&engine, "only 0 of 4 copies are registered", warnings);
+    }
 }

@@ -33,6 +33,19 @@ fn with_little_memory_to_lock_it_warns_before_it_verifies_and_serves() {
 }
 
 #[test]
+#[ignore = "needs root, prlimit, setpriv and io_uring"]
+fn the_memory_that_the_warning_asks_for_is_enough_with_two_rings_a_core() {
+    let drives = known_volume();
+    let log = |kib: &str, number| {
+        let wrapper = limited(&format!("--memlock={}", kib.parse::<u64>().unwrap() << 10), number);
+        start_under(&drives, &wrapper, "--io uring --poll").process.log()
+    };
+    let warning = log("1500", 6);
+    let asked = warning.split("(ulimit -l) to ").nth(1).expect(&warning).split(' ').next().unwrap();
+    assert!(!log(asked, 7).contains("RLIMIT_MEMLOCK"));
+}
+
+#[test]
 #[ignore = "needs prlimit"]
 fn a_volume_that_does_not_fit_the_address_space_is_not_called_damaged() {
     let drives = drives(&["a"]);

@@ -8,6 +8,7 @@ mod limits;
 mod mounts;
 mod packets;
 mod queueing;
+mod raw;
 mod reload;
 mod scrub;
 mod sectors;

@@ -1,6 +1,7 @@
 //! The whole product in an emulated host with NVMe drives, four cores and two NUMA nodes.
 #![allow(clippy::unwrap_used, reason = "a fixture that fails should fail its test")]
 
+mod passthrough;
 mod power;
 mod pulled;
 mod service;

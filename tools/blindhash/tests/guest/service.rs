@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use blindhash_packet::{AppId, Hash1, OrgKey, Query};
 use blindhash_testkit::{Guest, Https, Job, Pool, Run, Site, metric, request_path, wait_until};
 
-use crate::{MOUNTS, TRUST, create};
+use crate::{MOUNTS, create};
 
 const SIZE_MB: u32 = 4;
 const ORG_KEY: OrgKey = OrgKey::new([9; 64]);
@@ -33,10 +33,12 @@ impl<'a> Service<'a> {
         site.renew_certificate();
         site.write("org.key", &*ORG_KEY.expose_hex());
         guest.ok(&format!("{}\ncp -r /pool/0/main /site", create(SIZE_MB, 1)));
-        let engine = start_engine(guest, flags);
+        let engine = start_engine(guest, 0, flags);
+        // Opening a link over UDP makes Linux patch its own code, for time stamps. QEMU's other
+        // CPUs can miss that, and Linux then crashes.
         let made = guest.ok(&format!(
             "export BLINDHASH_REGISTRY=registry.db
-             blindhash registry add-volume main --size {SIZE_MB}MB --engine udp://127.0.0.1:7400 >&2
+             blindhash registry add-volume main --size {SIZE_MB}MB --engine tcp://127.0.0.1:7400 >&2
              blindhash org create acme --key-file /site/org.key >&2
              blindhash app create acme/web --volume main --json
              blindhash app set acme/web --timeout-ms 30000 >&2"
@@ -55,11 +57,15 @@ impl<'a> Service<'a> {
     }
 }
 
-/// Starts an engine, and waits until it serves.
-pub(crate) fn start_engine<'a>(guest: &'a Guest<'a>, flags: &str) -> Job<'a> {
+/// Starts an engine as the user and group of this number, and waits until it serves.
+pub(crate) fn start_engine<'a>(guest: &'a Guest<'a>, user: u32, flags: &str) -> Job<'a> {
     let engine = guest.start(&format!(
-        "exec blindhash engine main {MOUNTS} {TRUST} --listen 127.0.0.1:7400 \
-         --admin 0.0.0.0:7401 {flags}"
+        "echo engine:x:{user}:{user}::/:/bin/sh > /etc/passwd
+         mkdir -p /etc/trust; cat /site/volume.pub > /etc/trust/volume.pub
+         echo $$ > engine.pid
+         ulimit -l unlimited
+         exec su engine -c 'exec blindhash engine main {MOUNTS} --trust /etc/trust/volume.pub \
+             --listen 127.0.0.1:7400 --admin 0.0.0.0:7401 --scrub-every off {flags}'"
     ));
     engine.wait_for("admin on");
     engine
@@ -77,6 +83,9 @@ impl Outside<'_> {
         let over = &AtomicBool::new(false);
         std::thread::scope(|scope| {
             let _stop = Stop(over);
+            // After a restart, the server takes an engine up again once it has passed a probe.
+            let mut https = Https::connect(self.site, self.server);
+            wait_until("it serves", || https.get(&request_path(&self.app_id, 0)).status == 200);
             for client in 0..2 {
                 let first = (self.answered.load(Relaxed) << 32) + client;
                 scope.spawn(move || {

@@ -24,7 +24,7 @@ pub(crate) fn check(host: &Host, deployment: &Deployment, cpus: usize) -> Vec<Fi
     let (buffers, poll) = (mounts * deployment.queue_depth.min(1 << 14), deployment.poll);
     let ring =
         RingOptions { buffers, buffer_bytes: 2 * MAX_ALIGNMENT, files: 0, poll, sqpoll: false };
-    let locked_bytes = cpus as u64 * ring.locked_bytes();
+    let locked_bytes = cpus as u64 * ring.locked_bytes(deployment.io.as_deref() == Some("nvme"));
 
     // The engine raises its soft limit on files to the hard one, and leaves that on memory alone.
     let file_limit = limit(host, "LimitNOFILE", "Max open files", 1);

@@ -63,7 +63,7 @@ fn direct_reads(mount: &Path) -> Finding {
 }
 
 /// A file that no directory lists, and that is gone when it is closed (open(2), O_TMPFILE).
-fn unnamed_file(dir: &Path) -> io::Result<DirectFile> {
+pub(super) fn unnamed_file(dir: &Path) -> io::Result<DirectFile> {
     let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
     let mut file = File::from(rustix::fs::open(dir, flags, Mode::RUSR | Mode::WUSR)?);
     file.write_all(&[0; 2 * MAX_ALIGNMENT])?;

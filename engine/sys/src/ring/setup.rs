@@ -3,9 +3,12 @@
 use std::time::Duration;
 use std::{fmt, io};
 
-use io_uring::IoUring;
+use io_uring::{IoUring, cqueue, squeue};
 use rustix::process::{Resource, getrlimit};
 use rustix::thread::CapabilitySet;
+
+use super::limits::restrict;
+use super::queue::Uring;
 
 const PAGE_BYTES: u64 = 4096;
 /// More submissions than this wait in the process for the next system call.
@@ -27,11 +30,28 @@ pub struct RingOptions {
     pub sqpoll: bool,
 }
 
+/// What a [`Ring`](crate::Ring) must know of the process around it.
+#[derive(Default)]
+pub struct RingSetting {
+    /// How many other rings count against the same RLIMIT_MEMLOCK.
+    pub others: usize,
+    /// Whether it will send NVMe commands, which takes wide entries and Linux 6.1.
+    pub nvme: bool,
+    /// Where the kernel's thread runs, with `sqpoll`. By default it shares the caller's CPUs.
+    pub sqpoll_cpu: Option<usize>,
+}
+
 /// The entries in a ring's two queues.
 #[derive(Clone, Copy)]
-pub(crate) struct Size {
+struct Size {
     submissions: u32,
     completions: u32,
+}
+
+struct Mode<'a> {
+    polled: bool,
+    sqpoll: bool,
+    setting: &'a RingSetting,
 }
 
 /// io_uring cannot be used. The message names the likely cause and the cure.
@@ -44,27 +64,35 @@ pub struct RingUnavailable {
 
 /// Finds out whether this process may use io_uring.
 pub fn check_ring() -> Result<(), RingUnavailable> {
-    Ok(new_ring(Size::SMALLEST, false, false).map(drop)?)
+    let mode = Mode { polled: false, sqpoll: false, setting: &RingSetting::default() };
+    Ok(mode.build(Size::SMALLEST).map(drop)?)
 }
 
 impl RingOptions {
-    /// What one such ring counts against RLIMIT_MEMLOCK, with its buffers registered.
-    pub fn locked_bytes(&self) -> u64 {
+    /// What one such ring counts against RLIMIT_MEMLOCK, with its buffers registered. With `poll`
+    /// the kernel's part and the buffers both count twice.
+    pub fn locked_bytes(&self, nvme: bool) -> u64 {
         let buffers = (self.buffers * self.buffer_bytes) as u64;
-        (1 + u64::from(self.poll)) * (self.full_size().bytes() + buffers)
+        (1 + u64::from(self.poll)) * (self.full_size().bytes(nvme) + buffers)
     }
 
-    /// Makes the kernel's part of one of as many rings as `sharers`. Some kernels count it against
-    /// RLIMIT_MEMLOCK, so it is small unless that leaves room for all.
-    pub(crate) fn build(&self, sharers: usize, polled: bool, sqpoll: bool) -> io::Result<IoUring> {
-        let needed = sharers as u64 * (1 + u64::from(self.poll)) * self.full_size().bytes();
-        let size = if lockable_bytes() >= needed { self.full_size() } else { Size::SMALLEST };
-        new_ring(size, polled, sqpoll).or_else(|error| {
+    /// Makes the kernel's part. Some kernels count it against RLIMIT_MEMLOCK, so it is small unless
+    /// that leaves room for all the rings.
+    pub(super) fn build(
+        &self,
+        setting: &RingSetting,
+        polled: bool,
+        sqpoll: bool,
+    ) -> io::Result<Uring> {
+        let rings = (1 + setting.others as u64) * (1 + u64::from(self.poll));
+        let fits = lockable_bytes() >= rings * self.full_size().bytes(setting.nvme);
+        let mode = Mode { polled, sqpoll, setting };
+        mode.build(if fits { self.full_size() } else { Size::SMALLEST }).or_else(|error| {
             if error.kind() != io::ErrorKind::OutOfMemory {
                 return Err(error);
             }
             std::thread::sleep(RELEASE_WAIT);
-            new_ring(Size::SMALLEST, polled, sqpoll)
+            mode.build(Size::SMALLEST)
         })
     }
 
@@ -78,42 +106,61 @@ impl RingOptions {
 impl Size {
     /// A page for each queue. The kernel keeps the completions that do not fit
     /// (io_uring_setup(2), IORING_FEAT_NODROP).
-    pub(crate) const SMALLEST: Self = Self { submissions: 64, completions: 128 };
+    const SMALLEST: Self = Self { submissions: 64, completions: 128 };
 
-    fn bytes(self) -> u64 {
+    fn bytes(self, wide: bool) -> u64 {
+        let width = 1 + u64::from(wide);
         let (submissions, completions) = (u64::from(self.submissions), u64::from(self.completions));
-        let parts = [64 * submissions, 512 + 16 * completions + 4 * submissions];
+        let parts = [64 * width * submissions, 512 + 16 * width * completions + 4 * submissions];
         parts.into_iter().map(|bytes| bytes.next_multiple_of(PAGE_BYTES)).sum()
     }
 }
 
-/// getrlimit(2): the limit does not bind a process that has CAP_IPC_LOCK.
-fn lockable_bytes() -> u64 {
+/// RLIMIT_MEMLOCK, which does not bind a process that has CAP_IPC_LOCK (getrlimit(2)).
+pub fn lockable_bytes() -> u64 {
     let exempt = rustix::thread::capabilities(None)
         .is_ok_and(|sets| sets.effective.contains(CapabilitySet::IPC_LOCK));
     getrlimit(Resource::Memlock).current.filter(|_| !exempt).unwrap_or(u64::MAX)
 }
 
-/// A ring for the calling thread alone.
-pub(crate) fn new_ring(size: Size, polled: bool, sqpoll: bool) -> io::Result<IoUring> {
-    let (mut builder, entries) = (IoUring::builder(), size.submissions);
-    builder.setup_r_disabled().setup_cqsize(size.completions);
-    if polled {
-        builder.setup_iopoll();
+impl Mode<'_> {
+    /// A ring for the calling thread alone.
+    fn build(&self, size: Size) -> io::Result<Uring> {
+        match self.setting.nvme {
+            true => self.build_as(size).map(Uring::Wide),
+            false => self.build_as(size).map(Uring::Narrow),
+        }
     }
-    if sqpoll {
-        // The thread sleeps after this many idle milliseconds. It excludes deferred task work.
-        builder.setup_sqpoll(10);
+
+    fn build_as<S: squeue::EntryMarker, C: cqueue::EntryMarker>(
+        &self,
+        size: Size,
+    ) -> io::Result<IoUring<S, C>> {
+        let (mut builder, entries) = (IoUring::builder(), size.submissions);
+        builder.setup_r_disabled().setup_cqsize(size.completions);
+        if self.polled {
+            builder.setup_iopoll();
+        }
+        if self.sqpoll {
+            // The thread sleeps after this many idle milliseconds.
+            builder.setup_sqpoll(10);
+            self.setting.sqpoll_cpu.map(|cpu| builder.setup_sqpoll_cpu(cpu as u32));
+        }
+        // Deferred task work runs completions when we ask, not by interrupting the hashing. It
+        // excludes SQPOLL. It came with Linux 6.1, as did the last of what NVMe commands need.
+        let mut tuned = builder.clone();
+        tuned.setup_single_issuer().setup_defer_taskrun().setup_taskrun_flag();
+        let ring = match tuned.build(entries) {
+            Err(_) if self.sqpoll || !self.setting.nvme => builder.build(entries),
+            ring => ring,
+        }?;
+        if !ring.params().is_feature_ext_arg() {
+            return Err(io::Error::from_raw_os_error(libc::ENOSYS));
+        }
+        restrict(&ring.submitter(), self.setting.nvme)?;
+        // A seccomp filter may allow io_uring_setup and still refuse io_uring_enter.
+        ring.submit().map(|_| ring)
     }
-    // Deferred task work (Linux 6.1) runs completions when we ask, not by interrupting the hashing.
-    let tuned = builder.clone().setup_single_issuer().setup_defer_taskrun().build(entries);
-    let ring = tuned.or_else(|_| builder.build(entries))?;
-    if !ring.params().is_feature_ext_arg() {
-        return Err(io::Error::from_raw_os_error(libc::ENOSYS));
-    }
-    crate::ring_limits::restrict(&ring)?;
-    // A seccomp filter may allow io_uring_setup and still refuse io_uring_enter.
-    ring.submit().map(|_| ring)
 }
 
 impl From<io::Error> for RingUnavailable {
@@ -159,6 +206,25 @@ impl std::error::Error for RingUnavailable {}
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    #[ignore = "needs io_uring"]
+    fn a_ring_registers_files_and_neither_opens_a_socket_nor_sends_a_command() {
+        use io_uring::{opcode, types};
+        for sqpoll in [false, true] {
+            let mode = Mode { polled: false, sqpoll, setting: &RingSetting::default() };
+            let mut ring: IoUring = mode.build_as(Size::SMALLEST).unwrap();
+            ring.submitter().register_files(&[-1]).unwrap();
+            ring.submitter().register_files_update(0, &[-1]).unwrap();
+            let socket = opcode::Socket::new(libc::AF_INET, libc::SOCK_STREAM, 0).build();
+            for entry in [socket, opcode::UringCmd16::new(types::Fd(-1), 0).build()] {
+                // SAFETY: the entry refers to no memory.
+                unsafe { ring.submission().push(&entry) }.unwrap();
+                ring.submit_and_wait(1).unwrap();
+                assert_eq!(ring.completion().next().unwrap().result(), -libc::EACCES);
+            }
+        }
+    }
 
     #[test]
     fn the_sysctl_and_seccomp_are_told_apart() {

@@ -6,14 +6,14 @@ use std::sync::LazyLock;
 
 use blindhash_packet::Block;
 
+use super::compare::{Stored, compare};
 use super::pclmul::{WEIGHTS, big_endian, reduce};
-use super::{Stored, compare};
 
-/// Made only by [`Vpclmul::detect`].
+/// Made only by [`Avx512::detect`].
 #[derive(Clone, Copy)]
-pub(super) struct Vpclmul(());
+pub(super) struct Avx512(());
 
-impl Vpclmul {
+impl Avx512 {
     #[inline]
     pub(super) fn detect() -> Option<Self> {
         static PRESENT: LazyLock<bool> = LazyLock::new(|| {

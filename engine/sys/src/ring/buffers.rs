@@ -6,9 +6,9 @@ use memmap2::{Advice, MmapOptions, MmapRaw};
 
 /// Buffers of one size, side by side and left out of core dumps.
 pub struct Buffers {
-    pub(crate) memory: MmapRaw,
-    pub(crate) count: usize,
-    pub(crate) bytes_each: usize,
+    pub(super) memory: MmapRaw,
+    pub(super) count: usize,
+    pub(super) bytes_each: usize,
 }
 
 impl Buffers {

@@ -1,0 +1,89 @@
+//! `--io nvme` and `--poll`. `GUEST_LINUX=6.1` runs it on that kernel.
+
+use std::time::Duration;
+
+use blindhash_testkit::{Guest, wait_until};
+
+use crate::service::{Outside, Service, start_engine};
+use crate::{DRIVES, site};
+
+const BLOCK_READS: &str = "awk '{ sum += $1 } END { print sum }' /sys/block/nvme*/stat";
+const INTERRUPTS: &str =
+    "awk '/nvme/ { sum += $2 + $3 + $4 + $5 } END { print sum }' /proc/interrupts";
+const ENGINE_TICKS: &str = "awk '{ print $14 + $15 }' /proc/$(cat engine.pid)/stat";
+/// Read access, and no more.
+const GRANT: &str = "chgrp 1000 /dev/ng*; chmod 640 /dev/ng*";
+const USER: u32 = 1000;
+
+#[test]
+#[ignore = "needs QEMU"]
+fn commands_reach_the_drives_past_the_block_layer_and_without_interrupts() {
+    let (site, series) = (site(), std::env::var("GUEST_LINUX").unwrap_or("6.12".into()));
+    let guest = Guest::boot(&site, &series, &DRIVES, 2);
+    let outside = Service::start(&site, &guest, "--io block --poll").outside;
+    let number = |script| guest.ok(script).trim().parse::<u64>().unwrap();
+    // A file system may write its journal at any time, so a few stretches are looked at.
+    let stands_still = |script| {
+        (0..3).any(|_| {
+            let before = number(script);
+            outside.wait_for_answers(50);
+            number(script) == before
+        })
+    };
+    let restart = |user, flags| {
+        guest.ok("kill $(cat engine.pid); while kill -0 $(cat engine.pid); do sleep 0.1; done");
+        start_engine(&guest, user, flags)
+    };
+    outside.under_load(|| {
+        wait_for_way(&outside, [0, 1], "block", true);
+        assert!(stands_still(INTERRUPTS) && !stands_still(BLOCK_READS));
+    });
+
+    guest.ok(&format!("chown -R {USER}:{USER} /pool/*; {GRANT}"));
+    let user = if series == "6.1" { 0 } else { USER };
+    if user != USER {
+        restart(USER, "--io nvme").wait_for("NVMe commands take Linux 6.2, or else root");
+        outside.under_load(|| wait_for_way(&outside, [0, 1], "uring", false));
+    }
+    let engine = restart(user, "--io nvme");
+    outside.under_load(|| {
+        wait_for_way(&outside, [0, 1], "nvme", false);
+        assert!(stands_still(BLOCK_READS) && !stands_still(INTERRUPTS));
+    });
+    assert!(!engine.log().contains("WARN"), "{}", engine.log());
+
+    let engine = restart(user, "--io nvme --poll");
+    outside.under_load(|| {
+        wait_for_way(&outside, [0, 1], "nvme", true);
+        assert!(stands_still(BLOCK_READS) && stands_still(INTERRUPTS));
+        assert_eq!(outside.count("bad_blocks") + outside.count("read_errors"), 0);
+
+        // It comes back without poll queues.
+        guest.pull(1);
+        wait_until("the mount is offline", || outside.count("mount_online") == 1);
+        guest.ok("echo 0 > /sys/module/nvme/parameters/poll_queues");
+        guest.put_back(1);
+        guest.ok(GRANT);
+        wait_for_way(&outside, [1], "nvme", false);
+        engine.wait_for("/pool/1/main cannot be polled");
+        assert!(stands_still(BLOCK_READS));
+        wait_for_way(&outside, [0], "nvme", true);
+
+        guest.limit_reads(0, 1);
+        wait_until("reads are late", || outside.count("read_timeouts") > 10);
+    });
+    // With reads left on a drive that has all but stopped, and no requests, the cores rest.
+    let before = number(ENGINE_TICKS);
+    std::thread::sleep(Duration::from_secs(3));
+    assert!(number(ENGINE_TICKS) - before < 150, "a core spins");
+    assert_eq!(outside.count("bad_blocks") + outside.count("unanswerable"), 0);
+}
+
+#[track_caller]
+fn wait_for_way<const N: usize>(outside: &Outside<'_>, drives: [usize; N], io: &str, polled: bool) {
+    for drive in drives {
+        let series =
+            format!("copies_read{{mount=\"/pool/{drive}\",io=\"{io}\",polled=\"{polled}\"}}");
+        wait_until(&series, || outside.count(&series) == 4 && outside.count("pending_copies") == 0);
+    }
+}
