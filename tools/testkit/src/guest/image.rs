@@ -59,7 +59,7 @@ impl Nvme {
 /// The directory with a Linux of this series. It is fetched once, and kept beside the build.
 pub(super) fn kernel(site: &Site, series: &str) -> PathBuf {
     let dir = site.binary().ancestors().nth(2).unwrap().join("guest").join(series);
-    let mut fetch = Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../../tools/guest-kernel"));
+    let mut fetch = Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../guest-kernel"));
     fetch.arg(series).arg(&dir);
     run(fetch);
     dir
