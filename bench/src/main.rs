@@ -2,7 +2,9 @@
 
 mod baseline;
 mod compare;
+mod comparison;
 mod engine;
+mod fact;
 mod host;
 mod link;
 mod load;

@@ -2,7 +2,8 @@
 
 use anyhow::{Context, Result};
 
-use super::{Bench, Comparison, Goal, udp_target};
+use super::{Bench, udp_target};
+use crate::comparison::{Comparison, Goal};
 use crate::load::Target;
 use crate::options::Tuning;
 use crate::scratch::ScratchVolume;

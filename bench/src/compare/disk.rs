@@ -3,9 +3,9 @@
 use anyhow::{Result, bail};
 use blindhash_packet::ReadCount;
 
-use super::comparison::missing;
 use super::fio::Fio;
-use super::{Bench, Comparison, Goal, udp_target};
+use super::{Bench, udp_target};
+use crate::comparison::{Comparison, Goal, missing};
 use crate::host::evict;
 use crate::load::{Load, Target};
 use crate::scratch::ScratchVolume;

@@ -4,7 +4,8 @@ use std::time::Instant;
 
 use anyhow::Result;
 
-use super::{Bench, Comparison, Goal, udp_target};
+use super::{Bench, udp_target};
+use crate::comparison::{Comparison, Goal};
 use crate::host::{cpu_time, resident_bytes};
 use crate::load::Load;
 use crate::scratch::{Daemon, ScratchVolume};

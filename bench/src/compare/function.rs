@@ -10,7 +10,8 @@ use blindhash_packet::{Indexer, OrgKey, PoolSize, Query, ReadCount, Salt2};
 use blindhash_sys::{Pages, prefetch};
 
 use super::intel::Intel;
-use super::{Bench, Comparison, Goal, udp_target};
+use super::{Bench, udp_target};
+use crate::comparison::{Comparison, Goal};
 use crate::host::{on_cores, thread_cpu_time};
 use crate::scratch::ScratchVolume;
 use crate::stop;

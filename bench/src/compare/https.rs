@@ -6,8 +6,8 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use blindhash_packet::ReadCount;
 
-use super::comparison::missing;
-use super::{Bench, Comparison, Goal};
+use super::Bench;
+use crate::comparison::{Comparison, Goal, missing};
 use crate::host::Program;
 use crate::load::Load;
 use crate::scratch::{Daemon, ScratchVolume, Service};

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
-use super::comparison::missing;
+use crate::comparison::missing;
 use crate::host::Program;
 use crate::stop;
 

@@ -1,7 +1,6 @@
 //! `bhbench compare`: blindhash and a peer take turns on the same cores, and the ratio is judged.
 
 mod backends;
-mod comparison;
 mod disk;
 mod fio;
 mod footprint;
@@ -21,12 +20,13 @@ use anyhow::{Context, Result};
 use blindhash_packet::{OrgKey, PoolSize, ReadCount};
 use clap::ValueEnum;
 
+use crate::comparison::Comparison;
+use crate::fact::Fact;
 use crate::link::{Destination, Transport};
 use crate::load::{Load, Oracle, Target};
 use crate::options::{CoreArgs, Cores, Tuning, core_words, time_within};
-use crate::report::{Fact, Output, Report};
+use crate::report::{Output, Report};
 use crate::scratch::{Daemon, ScratchVolume};
-pub(crate) use comparison::{Comparison, Goal, Spread};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

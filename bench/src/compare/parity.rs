@@ -8,8 +8,8 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use blindhash_volume::{Progress, parity};
 
-use super::comparison::missing;
-use super::{Bench, Comparison, Goal};
+use super::Bench;
+use crate::comparison::{Comparison, Goal, missing};
 use crate::host::{Program, evict, on_cores};
 use crate::scratch::ScratchVolume;
 

@@ -5,8 +5,8 @@ use std::time::Instant;
 use anyhow::Result;
 use blindhash_kernels::Stream;
 
-use super::comparison::missing;
-use super::{Bench, Comparison, Goal, fio};
+use super::{Bench, fio};
+use crate::comparison::{Comparison, Goal, missing};
 use crate::host::{Program, on_cores};
 use crate::scratch::ScratchVolume;
 

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 
 use super::device::Device;
-use crate::report::Fact;
+use crate::fact::Fact;
 
 pub(crate) fn describe(mounts: &[PathBuf]) -> Vec<Fact> {
     let cpu = field("/proc/cpuinfo", "model name").unwrap_or_else(|| std::env::consts::ARCH.into());

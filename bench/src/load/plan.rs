@@ -5,8 +5,9 @@ use std::time::Duration;
 use anyhow::Result;
 
 use super::{Load, Sweep, Target, Verdict};
+use crate::fact::Fact;
 use crate::options::{Cores, core_words, time_within};
-use crate::report::{Fact, Report, figures};
+use crate::report::{Report, figures};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Load (a closed loop, unless --rate or --p99 is given)")]

@@ -16,7 +16,8 @@ use std::time::SystemTime;
 use anyhow::{Context, Result};
 use serde::Serialize;
 
-use crate::compare::Comparison;
+use crate::comparison::Comparison;
+use crate::fact::Fact;
 use crate::load::{Step, Sweep, Verdict};
 
 #[derive(clap::Args)]
@@ -41,12 +42,6 @@ pub(crate) struct Report {
     pub(crate) sweep: Option<Sweep>,
     pub(crate) steps: Vec<Step>,
     pub(crate) comparisons: Vec<Comparison>,
-}
-
-#[derive(Serialize)]
-pub(crate) struct Fact {
-    name: &'static str,
-    value: String,
 }
 
 impl Output {
@@ -116,11 +111,5 @@ impl Report {
             findings.push(format!("All {checked} sampled replies match the reference."));
         }
         findings
-    }
-}
-
-impl Fact {
-    pub(crate) fn new(name: &'static str, value: impl Display) -> Self {
-        Self { name, value: value.to_string() }
     }
 }

@@ -5,7 +5,8 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::charts::{self, Chart};
 use super::tables::{self, Table};
-use super::{Fact, Report, figures};
+use super::{Report, figures};
+use crate::fact::Fact;
 
 pub(super) fn render(report: &Report) -> Result<String> {
     let page = html! {

@@ -2,7 +2,7 @@
 
 use super::Report;
 use super::figures::{count, number, percent, time};
-use crate::compare::{Comparison, Goal, Spread};
+use crate::comparison::{Comparison, Goal, Spread};
 use crate::load::Step;
 
 /// The first column holds words, and the rest figures.

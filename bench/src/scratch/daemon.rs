@@ -6,9 +6,9 @@ use std::net::SocketAddr;
 use anyhow::Result;
 
 use super::ScratchVolume;
+use crate::fact::Fact;
 use crate::host::{Process, Program};
 use crate::options::{Tuning, core_list, core_words};
-use crate::report::Fact;
 
 pub(crate) struct Daemon {
     pub(crate) process: Process,

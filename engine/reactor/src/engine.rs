@@ -17,11 +17,11 @@ use crate::cores::{self, Core, Plan};
 use crate::counters::Stats;
 use crate::disk::BUFFER_BYTES;
 use crate::error::Error;
-use crate::keeper::{Keeper, Status};
 use crate::mail::Command;
 use crate::net::{Sockets, accept};
 use crate::settings::{Io, Settings};
 use crate::traffic::Traffic;
+use crate::upkeep::{Status, Upkeep};
 
 /// No core gains from more reads in flight than this, over all mounts.
 const DEEP_READS: usize = 512;
@@ -31,7 +31,7 @@ pub struct Engine {
     settings: Arc<Settings>,
     listener: Arc<TcpListener>,
     cores: Vec<Core>,
-    keeper: Keeper,
+    upkeep: Upkeep,
 }
 
 impl Engine {
@@ -74,19 +74,19 @@ impl Engine {
         let bound_at = Instant::now();
         settings.listen = sockets.address;
         let settings = Arc::new(settings);
-        let keeper = Keeper::start(&settings, volume, trust, progress)?;
-        keeper.wait_until_fit(&settings)?;
+        let upkeep = Upkeep::start(&settings, volume, trust, progress)?;
+        upkeep.wait_until_fit(&settings)?;
         std::thread::sleep(START_SILENCE.saturating_sub(bound_at.elapsed()));
 
         let plan = Plan {
-            view: keeper.view(),
-            notify: keeper.listener(),
+            view: upkeep.view(),
+            notify: upkeep.listener(),
             traffic: Arc::new(Traffic::new(settings.mounts.len())),
             epoch: Instant::now(),
         };
         cores.iter().zip(sockets.udp).try_for_each(|(core, udp)| core.serve(udp, &plan))?;
         let mailboxes: Vec<_> = cores.iter().map(|core| core.mailbox.clone()).collect();
-        keeper.publish_to(mailboxes.clone());
+        upkeep.publish_to(mailboxes.clone());
 
         sockets.tcp.listen(1024).map_err(cannot_listen)?;
         let listener = Arc::new(TcpListener::from(sockets.tcp));
@@ -97,18 +97,18 @@ impl Engine {
         };
         let acceptor = std::thread::Builder::new().name("acceptor".into());
         blindhash_sys::spawn(acceptor, move || accept(&accepting, deliver)).map_err(Error::Host)?;
-        Ok(Self { settings, listener, cores, keeper })
+        Ok(Self { settings, listener, cores, upkeep })
     }
 
     /// Reads the spec again and takes up any growth. On an error the engine goes on as it was.
     pub fn reload(&self, trust: &Trust) -> Result<PoolSize, Error> {
         let volume = Volume::open(&self.settings.volume, &self.settings.mounts, trust)?;
-        let (serving, size) = (self.keeper.manifest(), volume.manifest.size());
+        let (serving, size) = (self.upkeep.manifest(), volume.manifest.size());
         if !volume.manifest.extends(&serving) {
             return Err(Error::NotAGrowth);
         }
         make_room(&self.settings, &volume, self.cores.len(), serving.file_count())?;
-        self.keeper.reload(volume, trust);
+        self.upkeep.reload(volume, trust);
         Ok(size)
     }
 
@@ -129,7 +129,7 @@ impl Engine {
 
     /// The health of the volume.
     pub fn status(&self) -> Status {
-        self.keeper.status()
+        self.upkeep.status()
     }
 }
 

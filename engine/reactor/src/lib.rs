@@ -10,7 +10,6 @@ mod counters;
 mod disk;
 mod engine;
 mod error;
-mod keeper;
 mod mail;
 mod map;
 mod net;
@@ -20,9 +19,10 @@ mod settings;
 #[cfg(test)]
 mod simulation;
 mod traffic;
+mod upkeep;
 
 pub use counters::{Count, Stats};
 pub use engine::Engine;
 pub use error::Error;
-pub use keeper::{MountStatus, Status, Way};
 pub use settings::{Io, Scrub, Settings};
+pub use upkeep::{MountStatus, Status, Way};

@@ -1,4 +1,4 @@
-//! Which copies of each file may be read. The keeper makes a new map for each change, so the cores
+//! Which copies of each file may be read. The upkeep makes a new map for each change, so the cores
 //! share one without a lock.
 
 use std::ops::Range;

@@ -8,6 +8,7 @@ use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::{io, ptr};
 
+use blindhash_packet::Segmenting;
 use socket2::SockAddr;
 
 use crate::datagram::{BATCH, empty_headers, vector};
@@ -21,7 +22,7 @@ pub struct Outbox<const N: usize> {
     /// Each message's packets and address.
     messages: Vec<(Range<usize>, SocketAddr, SockAddr)>,
     /// Unknown until the first datagram.
-    can_segment: Option<bool>,
+    segmenting: Option<Segmenting>,
 }
 
 /// A control message (cmsg(3)) that gives the length of each datagram.
@@ -34,7 +35,7 @@ struct SegmentSize {
 impl<const N: usize> Default for Outbox<N> {
     fn default() -> Self {
         let (packets, messages) = (Vec::with_capacity(BATCH), Vec::with_capacity(BATCH));
-        Self { packets, messages, can_segment: None }
+        Self { packets, messages, segmenting: None }
     }
 }
 
@@ -42,8 +43,9 @@ impl<const N: usize> Outbox<N> {
     /// Queues a datagram, first sending the queue if it is full. Returns how many were sent.
     pub fn push(&mut self, socket: &UdpSocket, packet: [u8; N], to: SocketAddr) -> usize {
         let sent = if self.packets.len() == BATCH { self.flush(socket) } else { 0 };
-        let (index, can_segment) =
-            (self.packets.len(), *self.can_segment.get_or_insert_with(|| knows_segments(socket)));
+        let segmenting =
+            self.segmenting.get_or_insert_with(|| Segmenting::new(knows_segments(socket)));
+        let (index, can_segment) = (self.packets.len(), segmenting.is_on());
         self.packets.push(packet);
         match self.messages.last_mut() {
             Some((run, last, _)) if can_segment && *last == to && run.len() < MAX_SEGMENTS => {
@@ -66,8 +68,7 @@ impl<const N: usize> Outbox<N> {
                 }
                 // An error concerns the first message alone.
                 Err(error) => {
-                    if self.messages[next].0.len() > 1 && error.kind() != io::ErrorKind::WouldBlock
-                    {
+                    if self.messages[next].0.len() > 1 && Segmenting::is_worth_retrying(&error) {
                         sent += self.send_singly(socket, next, &error);
                     }
                     next += 1;
@@ -85,9 +86,7 @@ impl<const N: usize> Outbox<N> {
         let (run, to, _) = &self.messages[message];
         let singles = run.clone().map(|index| [(index..index + 1, *to, SockAddr::from(*to))]);
         let sent = singles.filter(|single| send(socket, &self.packets, single).is_ok()).count();
-        if sent == run.len() && matches!(refusal.raw_os_error(), Some(libc::EIO | libc::EINVAL)) {
-            self.can_segment = Some(false);
-        }
+        self.segmenting.iter_mut().for_each(|it| it.retried(refusal, sent == run.len()));
         sent
     }
 }
@@ -123,7 +122,6 @@ fn send<const N: usize>(
     usize::try_from(count).map_err(|_| io::Error::last_os_error())
 }
 
-/// A kernel older than 4.18 would ignore the control message, and send one long datagram.
 fn knows_segments(socket: &UdpSocket) -> bool {
     let (mut value, mut length) = (0 as libc::c_int, size_of::<libc::c_int>() as libc::socklen_t);
     let (fd, value) = (socket.as_raw_fd(), ptr::from_mut(&mut value).cast());
@@ -155,7 +153,7 @@ mod tests {
     #[test]
     fn a_run_arrives_as_separate_datagrams() {
         let from = UdpSocket::bind("127.0.0.1:0").unwrap();
-        assert_eq!(deliver_runs(&from).can_segment, Some(knows_segments(&from)));
+        assert_eq!(deliver_runs(&from).segmenting, Some(Segmenting::new(knows_segments(&from))));
     }
 
     #[test]
@@ -166,6 +164,6 @@ mod tests {
         // SAFETY: `on` is four bytes, and outlives the call.
         let result = unsafe { libc::setsockopt(fd, libc::SOL_SOCKET, libc::SO_NO_CHECK, value, 4) };
         assert_eq!(result, 0);
-        assert_eq!(deliver_runs(&from).can_segment, Some(false));
+        assert_eq!(deliver_runs(&from).segmenting, Some(Segmenting::new(false)));
     }
 }

@@ -8,88 +8,88 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use rustix::thread::{CpuSet, sched_setaffinity};
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, watch};
 use tokio::task::LocalSet;
+use tokio_rustls::TlsAcceptor;
 
 use crate::directory::Directory;
 use crate::engines::Engines;
+use crate::fleet::Fleet;
+use crate::http::{Gate, Handler, Refusals};
 use crate::net::acceptor::Accepted;
-use crate::net::connection;
+use crate::net::connection::Reception;
 use crate::net::table::Table;
-use crate::server::Shared;
+use crate::settings::Settings;
 
 const SWEEP_INTERVAL: Duration = Duration::from_millis(250);
 /// How long a stopping server waits for slow clients, beyond the deadline of a request.
 const DRAIN: Duration = Duration::from_secs(3);
 
+/// What a core is put together from.
 pub(crate) struct Core {
+    /// Its place in `settings.cores`.
     pub(crate) index: usize,
-    pub(crate) shared: Arc<Shared>,
-    pub(crate) engines: Rc<Engines>,
-    pub(crate) connections: Rc<Table>,
-    pub(crate) draining: Cell<bool>,
-    directory: RefCell<LocalDirectory>,
+    pub(crate) settings: Settings,
+    /// The most connections that it holds.
+    pub(crate) capacity: usize,
+    pub(crate) arrivals: mpsc::Receiver<Accepted>,
+    pub(crate) tls: TlsAcceptor,
+    pub(crate) directories: watch::Receiver<Arc<Directory>>,
+    pub(crate) fleet: Arc<Fleet>,
+    pub(crate) refusals: Arc<Refusals>,
 }
-
-/// With the `Rc`, a request touches no count that another core does.
-type LocalDirectory = Rc<Arc<Directory>>;
 
 impl Core {
     /// Starts the thread. It drains its connections and ends when `arrivals` closes.
-    pub(crate) fn spawn(
-        index: usize,
-        shared: Arc<Shared>,
-        capacity: usize,
-        arrivals: mpsc::Receiver<Accepted>,
-    ) -> io::Result<JoinHandle<()>> {
+    pub(crate) fn spawn(self) -> io::Result<JoinHandle<()>> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let cpu = shared.settings.cores[index];
+        let cpu = self.settings.cores[self.index];
         std::thread::Builder::new().name(format!("server-{cpu}")).spawn(move || {
             let mut set = CpuSet::new();
             set.set(cpu);
             if let Err(error) = sched_setaffinity(None, &set) {
                 tracing::warn!("cannot pin a thread to core {cpu}: {error}");
             }
-            LocalSet::new().block_on(&runtime, async {
-                let engines = Engines::start(index, shared.settings.limits.deadline);
-                let (connections, draining) = (Table::new(capacity), Cell::new(false));
-                let directory = RefCell::default();
-                Rc::new(Self { index, shared, engines, connections, draining, directory })
-                    .run(arrivals)
-                    .await;
-            });
+            LocalSet::new().block_on(&runtime, self.run());
         })
     }
 
-    pub(crate) fn directory(&self) -> LocalDirectory {
-        Rc::clone(&self.directory.borrow())
-    }
+    async fn run(mut self) {
+        let (core, Settings { limits, forwarded_for, proxy_protocol, .. }) =
+            (self.index, self.settings);
+        let handler = Handler {
+            core,
+            proxies: forwarded_for,
+            directory: RefCell::default(),
+            gate: Gate { core, fleet: self.fleet },
+            engines: Engines::start(core, limits.deadline),
+            refusals: self.refusals,
+        };
+        let (tls, draining) = (self.tls, Cell::new(false));
+        let reception = Rc::new(Reception { proxy_protocol, tls, handler, draining });
+        let connections = Table::new(self.capacity);
 
-    async fn run(self: Rc<Self>, mut arrivals: mpsc::Receiver<Accepted>) {
-        let (limits, mut directories) =
-            (&self.shared.settings.limits, self.shared.directory.subscribe());
-        directories.mark_changed();
+        self.directories.mark_changed();
         let mut sweeps = tokio::time::interval(SWEEP_INTERVAL);
         loop {
             tokio::select! {
                 biased;
-                _ = directories.changed() => {
-                    let directory = Arc::clone(&directories.borrow_and_update());
-                    self.engines.follow(&directory);
-                    self.directory.replace(Rc::new(directory));
+                Ok(()) = self.directories.changed() => {
+                    let directory = Arc::clone(&self.directories.borrow_and_update());
+                    reception.handler.follow(directory);
                 }
-                _ = sweeps.tick() => self.connections.sweep(limits, false),
-                arrival = arrivals.recv() => match arrival {
-                    Some(accepted) => connection::admit(&self, accepted),
+                _ = sweeps.tick() => connections.sweep(&limits, false),
+                arrival = self.arrivals.recv() => match arrival {
+                    Some(accepted) => reception.admit(&connections, accepted),
                     None => break,
                 },
             }
         }
-        self.draining.set(true);
+        reception.draining.set(true);
         let began = Instant::now();
-        while !self.connections.is_empty() && began.elapsed() < limits.deadline + DRAIN {
+        while !connections.is_empty() && began.elapsed() < limits.deadline + DRAIN {
             tokio::time::sleep(Duration::from_millis(20)).await;
-            self.connections.sweep(limits, true);
+            connections.sweep(&limits, true);
         }
     }
 }

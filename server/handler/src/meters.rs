@@ -89,6 +89,10 @@ impl AppMeter {
         Self { counts: Tally::new(cores), bucket: Bucket::default(), shared: AtomicU64::new(0) }
     }
 
+    pub(crate) fn count(&self, core: usize, count: AppCount) {
+        self.counts.add(core, count as usize, 1);
+    }
+
     pub(crate) fn authorized(&self) -> u64 {
         self.counts.totals()[AppCount::Authorized as usize]
     }

@@ -3,75 +3,73 @@
 use std::net::{Shutdown, SocketAddr};
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
 use std::time::Instant;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use socket2::Socket;
 use tokio::sync::{mpsc, watch};
-use tokio_rustls::TlsAcceptor;
 use tracing::warn;
 
-use crate::alerts::Deliveries;
+use crate::alerts::{Carriers, Deliveries, Notifier};
+use crate::certificate::Current;
 use crate::core::Core;
 use crate::directory::Directory;
-use crate::http::REASONS;
-use crate::keeper::{Fleet, Keeper};
-use crate::meters::Tally;
+use crate::fleet::Fleet;
+use crate::http::Refusals;
 use crate::net::acceptor::{self, Door};
-use crate::net::certificate::Current;
-use crate::refusal_log::RefusalLog;
-use crate::{Certificate, Error, Settings, Stats};
+use crate::registrar::Registrar;
+use crate::{Certificate, Error, Settings, Stats, stats};
 
 /// A running server. Dropping it answers the requests in hand, writes the counts, and stops it.
 pub struct Server {
-    shared: Arc<Shared>,
+    address: SocketAddr,
     listener: Arc<Socket>,
     certificate: Arc<Current>,
     cores: Vec<JoinHandle<()>>,
-    _keeper: Keeper,
-}
-
-/// What the threads of a server share.
-pub(crate) struct Shared {
-    pub(crate) settings: Settings,
-    pub(crate) started: Instant,
-    pub(crate) tls: TlsAcceptor,
-    pub(crate) directory: watch::Sender<Arc<Directory>>,
-    pub(crate) fleet: Fleet,
-    pub(crate) connections: Vec<Arc<AtomicUsize>>,
-    pub(crate) refusals: Tally<{ REASONS.len() }>,
-    pub(crate) refusal_log: RefusalLog,
-    pub(crate) deliveries: Deliveries,
+    /// For each core, its open connections.
+    connections: Vec<Arc<AtomicUsize>>,
+    directory: watch::Receiver<Arc<Directory>>,
+    fleet: Arc<Fleet>,
+    refusals: Arc<Refusals>,
+    deliveries: Arc<Deliveries>,
+    _registrar: Registrar,
 }
 
 impl Server {
     /// Reads the registry, and returns once it serves.
-    pub fn start(mut settings: Settings, certificate: Certificate) -> Result<Self, Error> {
+    pub fn start(settings: Settings, certificate: Certificate) -> Result<Self, Error> {
         settings.check()?;
         let (address, cores) = (settings.listen, settings.cores.len());
         let listener =
             acceptor::listen(address).map_err(|cause| Error::Listen { address, cause })?;
-        settings.listen = listener.local_addr()?.as_socket().unwrap_or(address);
+        let address = listener.local_addr()?.as_socket().unwrap_or(address);
         let capacity = room_for(settings.limits.connections, cores).div_ceil(cores);
         let (certificate, tls) = Current::new(certificate);
-        let shared = Arc::new(Shared {
-            settings,
-            started: Instant::now(),
-            tls,
-            directory: watch::Sender::default(),
-            fleet: Fleet::default(),
-            connections: (0..cores).map(|_| Arc::default()).collect(),
-            refusals: Tally::new(cores),
-            refusal_log: RefusalLog::start()?,
-            deliveries: Deliveries::default(),
-        });
-        let keeper = Keeper::start(&shared)?;
+        let (fleet, refusals) = (Arc::new(Fleet::new()), Arc::new(Refusals::start(cores)?));
 
+        let (mail, sms, deliveries) = (settings.mail.clone(), settings.sms.clone(), Arc::default());
+        let notifier =
+            Notifier::start(Carriers { mail, sms, deliveries: Arc::clone(&deliveries) })?;
+        let (publisher, directory) = watch::channel(Arc::default());
+        let _registrar = Registrar::start(&settings, publisher, Arc::clone(&fleet), notifier)?;
+
+        let connections: Vec<Arc<_>> = (0..cores).map(|_| Arc::default()).collect();
         let (mut doors, mut cores) = (Vec::new(), Vec::new());
-        for (index, connections) in shared.connections.iter().cloned().enumerate() {
+        for (index, connections) in connections.iter().cloned().enumerate() {
             let (sender, arrivals) = mpsc::channel(acceptor::QUEUE);
-            cores.push(Core::spawn(index, Arc::clone(&shared), capacity, arrivals)?);
+            let core = Core {
+                index,
+                settings: settings.clone(),
+                capacity,
+                arrivals,
+                tls: tls.clone(),
+                directories: directory.clone(),
+                fleet: Arc::clone(&fleet),
+                refusals: Arc::clone(&refusals),
+            };
+            cores.push(core.spawn()?);
             doors.push(Door { sender, connections });
         }
         let listener = Arc::new(listener);
@@ -79,12 +77,23 @@ impl Server {
         std::thread::Builder::new()
             .name("acceptor".into())
             .spawn(move || acceptor::accept(&accepting, doors))?;
-        Ok(Self { shared, listener, certificate, cores, _keeper: keeper })
+        Ok(Self {
+            address,
+            listener,
+            certificate,
+            cores,
+            connections,
+            directory,
+            fleet,
+            refusals,
+            deliveries,
+            _registrar,
+        })
     }
 
     /// The address on which it listens.
     pub fn address(&self) -> SocketAddr {
-        self.shared.settings.listen
+        self.address
     }
 
     /// Gives new connections another certificate.
@@ -94,7 +103,17 @@ impl Server {
 
     /// What it has counted, and what it knows of the engines.
     pub fn stats(&self) -> Stats {
-        Stats::of(&self.shared)
+        let directory = self.directory.borrow().clone();
+        Stats {
+            apps: stats::apps(&directory),
+            engines: stats::engines(&directory),
+            refusals: self.refusals.totals(),
+            connections: self.connections.iter().map(|count| count.load(Relaxed)).sum(),
+            registry_up: self.fleet.is_in_touch(self.fleet.clock(Instant::now())),
+            servers: self.fleet.servers(),
+            alerts_sent: self.deliveries.sent.load(Relaxed),
+            alerts_failed: self.deliveries.failed.load(Relaxed),
+        }
     }
 }
 

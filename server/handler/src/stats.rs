@@ -1,12 +1,9 @@
 //! A server at one moment, for monitoring.
 
-use std::sync::atomic::Ordering::Relaxed;
-
 use blindhash_packet::Name;
 use blindhash_registry::{AppName, EngineAddress};
 
-use crate::http::REASONS;
-use crate::server::Shared;
+use crate::directory::Directory;
 use crate::{APP_COUNTS, ENGINE_COUNTS, LATENCY_BOUNDS_US, Standing};
 
 /// What a server has counted since its start.
@@ -54,28 +51,20 @@ impl EngineStats {
     }
 }
 
-impl Stats {
-    pub(crate) fn of(shared: &Shared) -> Self {
-        let directory = shared.directory.borrow().clone();
-        let apps = directory.apps.values().map(|app| (app.name.clone(), app.meter.counts.totals()));
-        let mut apps: Vec<_> = apps.collect();
-        apps.sort();
-        let engines = directory.engines.iter().map(|((volume, address), meter)| EngineStats {
-            volume: volume.clone(),
-            address: *address,
-            standing: meter.standing(),
-            counts: meter.counts.totals(),
-            latencies: meter.latencies.totals(),
-        });
-        Self {
-            apps,
-            engines: engines.collect(),
-            refusals: REASONS.iter().copied().zip(shared.refusals.totals()).collect(),
-            connections: shared.connections.iter().map(|count| count.load(Relaxed)).sum(),
-            registry_up: shared.fleet.is_in_touch(shared.started.elapsed()),
-            servers: shared.fleet.servers(),
-            alerts_sent: shared.deliveries.sent.load(Relaxed),
-            alerts_failed: shared.deliveries.failed.load(Relaxed),
-        }
-    }
+pub(crate) fn apps(directory: &Directory) -> Vec<(AppName, [u64; APP_COUNTS.len()])> {
+    let apps = directory.apps.values().map(|app| (app.name.clone(), app.meter.counts.totals()));
+    let mut apps: Vec<_> = apps.collect();
+    apps.sort();
+    apps
+}
+
+pub(crate) fn engines(directory: &Directory) -> Vec<EngineStats> {
+    let engines = directory.engines.iter().map(|((volume, address), meter)| EngineStats {
+        volume: volume.clone(),
+        address: *address,
+        standing: meter.standing(),
+        counts: meter.counts.totals(),
+        latencies: meter.latencies.totals(),
+    });
+    engines.collect()
 }

@@ -45,7 +45,7 @@ pub(crate) enum Output<C> {
     Fault(Fault),
 }
 
-/// Something that the keeper should look into.
+/// Something that the upkeep should look into.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Fault {
     /// Reported once for each epoch of a copy.

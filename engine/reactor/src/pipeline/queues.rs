@@ -154,7 +154,7 @@ impl Queues {
         self.mounts[mount].failures = 0;
     }
 
-    /// Records that the keeper has just read a whole file on the mount.
+    /// Records that the upkeep has just read a whole file on the mount.
     pub(super) fn verified(&mut self, mount: usize) {
         self.accounts[mount].completed.alive = true;
         self.mounts[mount].failures = 0;

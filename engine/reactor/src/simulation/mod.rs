@@ -7,7 +7,7 @@ mod drive;
 mod faults;
 mod load;
 mod pool;
-mod upkeep;
+mod worker;
 mod world;
 
 fn setting(name: &str) -> Option<u64> {

@@ -12,18 +12,18 @@ use blindhash_volume::{Placement, missing_copies};
 use fastrand::Rng;
 
 use super::drive::{Drive, Flight, Spell};
-use super::{pool, upkeep};
+use super::{pool, worker};
 use crate::Count;
 use crate::counters::Counters;
 use crate::disk::{BUFFER_BYTES, Disk, Read};
-use crate::keeper::{Ledger, Mode, Survey, Task};
 use crate::map::{CopyId, Map};
 use crate::pipeline::{Fault, Output, Pipeline};
 use crate::traffic::Traffic;
+use crate::upkeep::{Ledger, Mode, Survey, Task};
 
 /// How long a core takes to turn to something new.
 const REACTION: Duration = Duration::from_micros(100);
-const KEEPER_TICK: Duration = Duration::from_millis(250);
+const UPKEEP_TICK: Duration = Duration::from_millis(250);
 
 pub(super) struct Shape {
     pub(super) cores: usize,
@@ -83,7 +83,7 @@ enum Event {
     Straggler(Flight),
     Map(Arc<Map>, usize),
     Fault(Fault),
-    KeeperTick,
+    UpkeepTick,
     Locate(CopyId),
     Finish(usize, Task),
 }
@@ -121,7 +121,7 @@ impl World {
             faults: 0,
             seed,
             cores: (0..cores).map(core).collect(),
-            events: BTreeMap::from([((Duration::ZERO, 0), Event::KeeperTick)]),
+            events: BTreeMap::from([((Duration::ZERO, 0), Event::UpkeepTick)]),
             scheduled: 0,
             last_published: Duration::ZERO,
         }
@@ -193,8 +193,8 @@ impl World {
                 self.cores[core].pipeline.set_map(map);
                 return self.wake(core, REACTION);
             }
-            Event::KeeperTick => {
-                self.schedule(now + KEEPER_TICK, Event::KeeperTick);
+            Event::UpkeepTick => {
+                self.schedule(now + UPKEEP_TICK, Event::UpkeepTick);
                 return self.assign();
             }
             Event::Fault(Fault::Copy { id, epoch, .. }) => {
@@ -205,14 +205,14 @@ impl World {
             Event::Fault(Fault::Host(_)) => unreachable!("the host has no limits"),
             Event::Locate(id) => {
                 let drive = &self.drives[self.ledger.place(id).1];
-                upkeep::locate(&mut self.ledger, drive, id, now);
+                worker::locate(&mut self.ledger, drive, id, now);
             }
             Event::Finish(mount, task) => {
                 let drive = &mut self.drives[mount];
                 if let Some(until) = drive.paused_until(now) {
                     return self.schedule(until, Event::Finish(mount, task));
                 }
-                self.hashed += upkeep::finish(&mut self.ledger, (mount, drive), &task, now);
+                self.hashed += worker::finish(&mut self.ledger, (mount, drive), &task, now);
             }
         }
         self.assign();

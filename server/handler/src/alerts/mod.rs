@@ -20,8 +20,6 @@ pub use mail::Mail;
 pub use web::Sms;
 use web::Web;
 
-use crate::server::Shared;
-
 /// The pause doubles from a second, so the tries span 17 minutes.
 const TRIES: u32 = 11;
 const TRY_TIME: Duration = Duration::from_secs(10);
@@ -45,16 +43,23 @@ pub(crate) struct Deliveries {
     pub(crate) failed: AtomicU64,
 }
 
+/// How alerts go out, and how that has ended.
+pub(crate) struct Carriers {
+    pub(crate) mail: Option<Mail>,
+    pub(crate) sms: Option<Sms>,
+    pub(crate) deliveries: Arc<Deliveries>,
+}
+
 type Delivery = (Alert, Target);
 
 pub(crate) struct Notifier(Option<(mpsc::UnboundedSender<Delivery>, JoinHandle<()>)>);
 
 impl Notifier {
-    pub(crate) fn start(shared: &Arc<Shared>) -> io::Result<Self> {
+    pub(crate) fn start(carriers: Carriers) -> io::Result<Self> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let ((sender, receiver), shared) = (mpsc::unbounded_channel(), Arc::clone(shared));
+        let (sender, receiver) = mpsc::unbounded_channel();
         let thread = std::thread::Builder::new().name("alerts".into()).spawn(move || {
-            runtime.block_on(run(receiver, shared));
+            runtime.block_on(run(receiver, carriers.into()));
             // A name lookup that hangs must not keep the server from stopping.
             runtime.shutdown_background();
         })?;
@@ -79,23 +84,23 @@ impl Drop for Notifier {
     }
 }
 
-async fn run(mut receiver: mpsc::UnboundedReceiver<Delivery>, shared: Arc<Shared>) {
+async fn run(mut receiver: mpsc::UnboundedReceiver<Delivery>, carriers: Arc<Carriers>) {
     let (mut under_way, mut web) = (JoinSet::new(), None);
     while let Some((alert, target)) = receiver.recv().await {
         while under_way.try_join_next().is_some() {}
         if under_way.len() < MAX_UNDER_WAY {
             let web = web.get_or_insert_with(Web::new).clone();
-            under_way.spawn(deliver(alert, target, web, Arc::clone(&shared)));
+            under_way.spawn(deliver(alert, target, web, Arc::clone(&carriers)));
         } else {
-            give_up(&target, "too many alerts are waiting", &shared);
+            give_up(&target, "too many alerts are waiting", &carriers);
         }
     }
     let _ = timeout(LAST_CHANCE, under_way.join_all()).await;
 }
 
-async fn deliver(alert: Alert, target: Target, web: Web, shared: Arc<Shared>) {
+async fn deliver(alert: Alert, target: Target, web: Web, carriers: Arc<Carriers>) {
     for tries in 1..=TRIES {
-        let result = match (&target, &shared.settings.mail, &shared.settings.sms) {
+        let result = match (&target, &carriers.mail, &carriers.sms) {
             (Target::Email(to), Some(mail), _) => timeout(TRY_TIME, mail.send(to, &alert)).await,
             (Target::Sms(to), _, Some(sms)) => timeout(TRY_TIME, web.text(sms, to, &alert)).await,
             (Target::Webhook(url), ..) => timeout(TRY_TIME, web.hook(url, &alert)).await,
@@ -103,16 +108,16 @@ async fn deliver(alert: Alert, target: Target, web: Web, shared: Arc<Shared>) {
                 return give_up(
                     &target,
                     "this server has no --smtp or --sms-account for it",
-                    &shared,
+                    &carriers,
                 );
             }
         };
         match result.unwrap_or(Err("it does not answer".into())) {
             Ok(()) => {
-                shared.deliveries.sent.fetch_add(1, Relaxed);
+                carriers.deliveries.sent.fetch_add(1, Relaxed);
                 return;
             }
-            Err(why) if tries == TRIES => return give_up(&target, &why, &shared),
+            Err(why) if tries == TRIES => return give_up(&target, &why, &carriers),
             Err(why) if tries == 1 => {
                 warn!("cannot alert {}, and will try again: {why}", describe(&target))
             }
@@ -122,9 +127,9 @@ async fn deliver(alert: Alert, target: Target, web: Web, shared: Arc<Shared>) {
     }
 }
 
-fn give_up(target: &Target, why: &str, shared: &Shared) {
+fn give_up(target: &Target, why: &str, carriers: &Carriers) {
     error!("gave up an alert to {}: {why}", describe(target));
-    shared.deliveries.failed.fetch_add(1, Relaxed);
+    carriers.deliveries.failed.fetch_add(1, Relaxed);
 }
 
 /// A webhook's path is often its password.

@@ -16,7 +16,7 @@ use zeroize::Zeroizing;
 
 use super::{Alert, is_local};
 use crate::Error;
-use crate::net::certificate::provider;
+use crate::certificate::provider;
 
 /// An account with an SMS service.
 #[derive(Clone)]

@@ -7,8 +7,7 @@ use std::num::NonZeroU16;
 use std::os::fd::AsRawFd;
 use std::time::{Duration, UNIX_EPOCH};
 
-use blindhash_packet::{REPLY_BYTES, REQUEST_BYTES};
-use nix::errno::Errno;
+use blindhash_packet::{REPLY_BYTES, REQUEST_BYTES, Segmenting};
 use nix::sys::socket::{
     ControlMessage, ControlMessageOwned, MsgFlags, MultiHeaders, RecvMsg, getsockopt, recvmmsg,
     sendmsg, setsockopt, sockopt,
@@ -57,13 +56,13 @@ pub(super) async fn carry(port: &Port, engine: SocketAddr) -> io::Result<Infalli
 }
 
 async fn send(port: &Port, socket: &UdpSocket) -> io::Result<Infallible> {
-    // A kernel older than 4.18 would ignore the control message, and send one long datagram.
-    let mut can_segment = getsockopt(socket, sockopt::UdpGsoSegment).is_ok();
+    let mut segmenting = Segmenting::new(getsockopt(socket, sockopt::UdpGsoSegment).is_ok());
     let mut batch = Port::buffer();
     loop {
         port.take(&mut batch).await;
         for frames in batch.chunks(BATCH * REQUEST_BYTES) {
-            if can_segment && frames.len() > REQUEST_BYTES {
+            let mut refusal = None;
+            if segmenting.is_on() && frames.len() > REQUEST_BYTES {
                 let segmented = || {
                     let size = [ControlMessage::UdpGsoSegments(&(REQUEST_BYTES as u16))];
                     let (fd, parts) = (socket.as_raw_fd(), [IoSlice::new(frames)]);
@@ -71,19 +70,14 @@ async fn send(port: &Port, socket: &UdpSocket) -> io::Result<Infallible> {
                 };
                 match socket.async_io(Interest::WRITABLE, segmented).await {
                     Ok(_) => continue,
-                    Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => {
-                        return Err(error);
-                    }
-                    // These two mean that the route cannot segment. Others may pass.
-                    Err(error) => {
-                        let errno = error.raw_os_error().map(Errno::from_raw);
-                        can_segment = !matches!(errno, Some(Errno::EIO | Errno::EINVAL));
-                    }
+                    Err(error) if Segmenting::is_worth_retrying(&error) => refusal = Some(error),
+                    Err(error) => return Err(error),
                 }
             }
             for frame in frames.chunks(REQUEST_BYTES) {
                 socket.send(frame).await?;
             }
+            refusal.inspect(|refusal| segmenting.retried(refusal, true));
         }
     }
 }

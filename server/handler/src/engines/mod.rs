@@ -142,7 +142,7 @@ impl Engines {
 impl Port {
     async fn keep_open(self: Rc<Self>, EngineAddress { transport, socket }: EngineAddress) {
         loop {
-            // The keeper reports an engine's loss once, for all cores.
+            // The registrar reports an engine's loss once, for all cores.
             tokio::select! {
                 _ = datagram::carry(&self, socket), if transport == Transport::Udp => {}
                 _ = stream::carry(&self, socket), if transport == Transport::Tcp => {}

@@ -1,28 +1,45 @@
-//! The request path: parse, authorize, ask the engines, respond. It reads only memory.
+//! The request path: parse, authorize, dispatch, reply. It reads only memory.
 
 mod forwarded;
+mod gate;
+mod lookup;
 mod path;
+mod refusals;
 mod response;
 
+use std::cell::RefCell;
 use std::net::{IpAddr, SocketAddr};
-use std::time::{Duration, Instant};
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Instant;
 
-use blindhash_packet::{Indexer, Query};
-use blindhash_registry::Version;
+use blindhash_registry::Subnet;
 use hyper::Method;
 use hyper::header::HOST;
 use hyper::http::request::Parts;
 use hyper::http::uri::Authority;
 
+pub(crate) use gate::Gate;
 pub use path::Path;
+pub(crate) use refusals::Refusals;
 pub use response::Refusal;
-pub(crate) use response::{REASONS, Response};
+pub(crate) use response::Response;
 
-use crate::core::Core;
 use crate::directory::{Directory, Entry};
-use crate::dispatch::Unanswered;
-use crate::limiter::Admission;
-use crate::meters::AppCount;
+use crate::engines::Engines;
+use response::Denial;
+
+/// One core's handler of requests.
+pub(crate) struct Handler {
+    pub(crate) core: usize,
+    /// The peers whose `X-Forwarded-For` is believed.
+    pub(crate) proxies: Vec<Subnet>,
+    /// With the `Rc`, a request touches no count that another core does.
+    pub(crate) directory: RefCell<Rc<Arc<Directory>>>,
+    pub(crate) gate: Gate,
+    pub(crate) engines: Rc<Engines>,
+    pub(crate) refusals: Arc<Refusals>,
+}
 
 /// The two ends of a connection.
 #[derive(Clone, Copy)]
@@ -32,139 +49,61 @@ pub(crate) struct Ends {
     pub(crate) local: SocketAddr,
 }
 
-/// One request, and what has been found out about it.
-struct Exchange<'a> {
-    core: &'a Core,
-    now: Instant,
-    client: IpAddr,
-    entry: Option<&'a Entry>,
-    /// Whether it is for an enabled app, from an allowed address.
+/// What has been found out about a request's sender.
+struct Sender<'a> {
+    address: IpAddr,
+    app: Option<&'a Entry>,
+    /// Whether the app is enabled, and the address allowed.
     is_known: bool,
-    retry_after: Duration,
 }
 
-/// A request that has passed every check. Only such a one can be sent to an engine.
-struct Authorized<'a> {
-    entry: &'a Entry,
-    indexer: Indexer,
-    version: u32,
-}
+impl Handler {
+    /// Takes up a new directory.
+    pub(crate) fn follow(&self, directory: Arc<Directory>) {
+        self.engines.follow(&directory);
+        self.directory.replace(Rc::new(directory));
+    }
 
-/// Responds to a request, and says whether it came from a known client.
-pub(crate) async fn respond(core: &Core, ends: Ends, request: Parts) -> (Response, bool) {
-    let (directory, now) = (core.directory(), Instant::now());
-    let mut exchange = Exchange {
-        core,
-        now,
-        client: ends.peer,
-        entry: None,
-        is_known: false,
-        retry_after: Duration::ZERO,
-    };
-    let response =
-        exchange.answer(&directory, ends.local, request).await.unwrap_or_else(|refusal| {
-            let (shared, app) = (&core.shared, exchange.entry.map(|entry| &entry.name));
-            shared.refusals.add(core.index, refusal as usize, 1);
-            shared.refusal_log.note(refusal, app, exchange.client, now - shared.started);
-            refusal.response(exchange.retry_after)
+    /// Responds to a request, and says whether it came from a known client.
+    pub(crate) async fn respond(&self, ends: Ends, request: Parts) -> (Response, bool) {
+        let (directory, now) = (Rc::clone(&self.directory.borrow()), Instant::now());
+        let mut sender = Sender { address: ends.peer, app: None, is_known: false };
+        let answer = self.answer(&directory, ends.local, request, &mut sender, now).await;
+        let response = answer.unwrap_or_else(|denial| {
+            let app = sender.app.map(|entry| &entry.name);
+            self.refusals.note(self.core, denial.refusal, app, sender.address, now);
+            denial.response()
         });
-    (response, exchange.is_known)
-}
+        (response, sender.is_known)
+    }
 
-impl<'a> Exchange<'a> {
-    async fn answer(
-        &mut self,
+    async fn answer<'a>(
+        &self,
         directory: &'a Directory,
         local: SocketAddr,
         request: Parts,
-    ) -> Result<Response, Refusal> {
-        let proxies = &self.core.shared.settings.forwarded_for;
-        self.client = forwarded::client(self.client, &request.headers, proxies)
+        sender: &mut Sender<'a>,
+        now: Instant,
+    ) -> Result<Response, Denial> {
+        sender.address = forwarded::client(sender.address, &request.headers, &self.proxies)
             .ok_or(Refusal::ForwardedFor)?;
         if request.method != Method::GET {
-            return Err(Refusal::Method);
+            return Err(Refusal::Method.into());
         }
         let path = Path::parse(request.uri.path())?;
-        let entry = self.identify(directory, &path)?;
+
+        sender.app = directory.apps.get(&path.app_id.digest());
+        let known = self.gate.identify(sender.app.ok_or(Refusal::UnknownApp)?, sender.address)?;
+        sender.is_known = true;
         let Some(hash1) = &path.hash1 else {
-            return Ok(response::settings(&entry.app, &host(&request, local)));
+            return Ok(response::settings(known.app(), &host(&request, local)));
         };
-        let (latest, _) = entry.app.latest();
-        let version = path.version.map_or(latest, u32::from);
-        if version > latest {
-            return Err(Refusal::UnknownVersion);
-        }
-        self.limit(entry)?;
-        let authorized = Authorized { entry, indexer: path.app_id.indexer(hash1), version };
+        let authorized = self.gate.authorize(known, &path, hash1, now)?;
         // hyper reuses the request's buffers once they are free.
         drop((request, path));
-        self.ask(authorized).await
-    }
 
-    fn identify(&mut self, directory: &'a Directory, path: &Path) -> Result<&'a Entry, Refusal> {
-        self.entry = directory.apps.get(&path.app_id.digest());
-        let entry = self.entry.ok_or(Refusal::UnknownApp)?;
-        let allow = &entry.app.settings.allow;
-        if !allow.is_empty() && !allow.iter().any(|subnet| subnet.contains(self.client)) {
-            self.count(entry, AppCount::IpRejected);
-            return Err(Refusal::Address);
-        }
-        self.is_known = entry.app.enabled;
-        self.is_known.then_some(entry).ok_or(Refusal::Disabled)
-    }
-
-    fn limit(&mut self, entry: &Entry) -> Result<(), Refusal> {
-        if let Some(limit) = entry.limit {
-            let now = self.now - self.core.shared.started;
-            match entry.meter.bucket.take(limit, self.core.shared.fleet.weight(now), now) {
-                Admission::Baseline => {}
-                Admission::Burst => self.count(entry, AppCount::Burst),
-                Admission::Exceeded(wait) => {
-                    self.count(entry, AppCount::RateExceeded);
-                    self.retry_after = wait;
-                    return Err(Refusal::Rate);
-                }
-            }
-        }
-        self.count(entry, AppCount::Authorized);
-        Ok(())
-    }
-
-    async fn ask(
-        &self,
-        Authorized { entry, indexer, version }: Authorized<'_>,
-    ) -> Result<Response, Refusal> {
-        let call = |&Version { ref volume, pool_size, read_count }: &Version| {
-            self.count(entry, AppCount::PoolReads);
-            let (org_key, indexer) = (entry.org_key.clone(), indexer.clone());
-            self.core.engines.call(
-                volume,
-                Query { read_count, pool_size, org_key, indexer },
-                self.now,
-            )
-        };
-        let refuse = |why| {
-            let (count, refusal) = match why {
-                Unanswered::Timeout => (AppCount::Timeouts, Refusal::Timeout),
-                Unanswered::Overloaded => (AppCount::Overloaded, Refusal::Overloaded),
-            };
-            self.count(entry, count);
-            refusal
-        };
-        // Both calls are under way before either is waited for.
-        let (latest, newest) = entry.app.latest();
-        let asked = call(&entry.app.versions[version as usize - 1]);
-        let newer = (version < latest).then(|| call(newest));
-        let salt2 = asked.await.map_err(refuse)?;
-        let newer = match newer {
-            Some(newer) => Some(newer.await.map_err(refuse)?),
-            None => None,
-        };
-        Ok(response::salts((&salt2, version), newer.as_ref().map(|salt2| (salt2, latest))))
-    }
-
-    fn count(&self, entry: &Entry, count: AppCount) {
-        entry.meter.counts.add(self.core.index, count as usize, 1);
+        let (asked, newer) = lookup::ask(&self.engines, self.core, authorized, now).await?;
+        Ok(response::salts(&asked, newer.as_ref()))
     }
 }
 

@@ -23,7 +23,7 @@ macro_rules! refusals {
         }
 
         /// The body of the response for each [`Refusal`], in their order.
-        pub(crate) const REASONS: &[&str] = &[$($reason),*];
+        pub(super) const REASONS: &[&str] = &[$($reason),*];
     };
 }
 
@@ -51,14 +51,27 @@ impl Refusal {
     pub fn reason(self) -> &'static str {
         REASONS[self as usize]
     }
+}
 
-    /// `wait` is the least time after which the same request may succeed.
-    pub(super) fn response(self, wait: Duration) -> Response {
-        let mut response = response("text/plain", Vec::from(self.reason()).into());
+/// A refusal, with the least time after which the same request may succeed.
+pub(super) struct Denial {
+    pub(super) refusal: Refusal,
+    pub(super) wait: Duration,
+}
+
+impl From<Refusal> for Denial {
+    fn from(refusal: Refusal) -> Self {
+        Self { refusal, wait: Duration::ZERO }
+    }
+}
+
+impl Denial {
+    pub(super) fn response(self) -> Response {
+        let mut response = response("text/plain", Vec::from(self.refusal.reason()).into());
         *response.status_mut() = StatusCode::INTERNAL_SERVER_ERROR;
-        if matches!(self, Self::Rate | Self::Overloaded) {
+        if matches!(self.refusal, Refusal::Rate | Refusal::Overloaded) {
             *response.status_mut() = StatusCode::SERVICE_UNAVAILABLE;
-            let seconds = (wait.as_secs_f64().ceil() as u64).max(1);
+            let seconds = (self.wait.as_secs_f64().ceil() as u64).max(1);
             response.headers_mut().insert(RETRY_AFTER, seconds.into());
         }
         response
@@ -66,15 +79,15 @@ impl Refusal {
 }
 
 /// The Salt2 of the version asked for, and that of the latest if it is another.
-pub(super) fn salts(asked: (&Salt2, u32), newer: Option<(&Salt2, u32)>) -> Response {
+pub(super) fn salts(asked: &(Salt2, u32), newer: Option<&(Salt2, u32)>) -> Response {
     let mut body = Zeroizing::new(Vec::with_capacity(336));
-    let mut write = |s2_key: &[u8], vid_key: &[u8], (salt2, version): (&Salt2, u32)| {
+    let mut write = |s2_key: &[u8], vid_key: &[u8], (salt2, version): &(Salt2, u32)| {
         body.extend_from_slice(s2_key);
         let start = body.len();
         body.resize(start + 128, 0);
         base16ct::lower::encode(salt2.expose(), &mut body[start..]).expect("there is room");
         body.extend_from_slice(vid_key);
-        serde_json::to_writer(&mut *body, &version).expect("a Vec takes any bytes");
+        serde_json::to_writer(&mut *body, version).expect("a Vec takes any bytes");
     };
     write(br#"{"s2":""#, br#"","vid":"#, asked);
     if let Some(newer) = newer {

@@ -1,11 +1,13 @@
 //! One client's connection: the PROXY header, TLS, and then HTTP/1.1.
 
+use std::cell::Cell;
 use std::convert::Infallible;
 use std::io;
 use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{Context, Poll};
 
+use blindhash_registry::Subnet;
 use hyper::Request;
 use hyper::header::{CONNECTION, HeaderValue};
 use hyper::server::conn::http1;
@@ -13,46 +15,58 @@ use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
+use tokio_rustls::TlsAcceptor;
 
 use super::acceptor::Accepted;
 use super::proxy;
-use super::table::{Phase, State};
-use crate::core::Core;
-use crate::http::{self, Ends};
+use super::table::{Phase, State, Table};
+use crate::http::{Ends, Handler};
 
 /// The most that a request's line and headers may have together.
 const MAX_HEAD_BYTES: usize = 16 * 1024;
 
-/// Takes on a connection.
-pub(crate) fn admit(core: &Rc<Core>, accepted: Accepted) {
-    core.connections.admit(|state| serve(Rc::clone(core), accepted, state));
+/// What one core's connections go through.
+pub(crate) struct Reception {
+    /// The peers that begin with a PROXY header.
+    pub(crate) proxy_protocol: Vec<Subnet>,
+    pub(crate) tls: TlsAcceptor,
+    pub(crate) handler: Handler,
+    /// Whether the server is stopping, so that each response is its connection's last.
+    pub(crate) draining: Cell<bool>,
+}
+
+impl Reception {
+    /// Takes on a connection.
+    pub(crate) fn admit(self: &Rc<Self>, table: &Rc<Table>, accepted: Accepted) {
+        table.admit(|state| serve(Rc::clone(self), accepted, state));
+    }
 }
 
 /// What goes wrong on a connection is the client's affair, and hyper's errors are not for a log.
 async fn serve(
-    core: Rc<Core>,
+    reception: Rc<Reception>,
     Accepted { stream, seat }: Accepted,
     state: Rc<State>,
 ) -> Option<()> {
-    let _seat = seat;
+    let (Reception { proxy_protocol, tls, handler, draining }, _seat) = (&*reception, seat);
     let (mut peer, local) =
         (stream.peer_addr().ok()?.ip().to_canonical(), stream.local_addr().ok()?);
     stream.set_nodelay(true).and_then(|()| stream.set_nonblocking(true)).ok()?;
     let mut stream = TcpStream::from_std(stream).ok()?;
-    if core.shared.settings.proxy_protocol.iter().any(|subnet| subnet.contains(peer)) {
+    if proxy_protocol.iter().any(|subnet| subnet.contains(peer)) {
         peer = proxy::read_client(&mut stream, peer).await?;
     }
-    let stream = core.shared.tls.accept(stream).await.ok()?;
+    let stream = tls.accept(stream).await.ok()?;
     state.enter(Phase::Header);
 
-    let (core, state) = (&*core, &*state);
+    let state = &*state;
     let service = service_fn(move |request: Request<_>| async move {
         state.enter(Phase::Busy);
         let (mut response, is_known) =
-            http::respond(core, Ends { peer, local }, request.into_parts().0).await;
+            handler.respond(Ends { peer, local }, request.into_parts().0).await;
         state.is_known.set(state.is_known.get() || is_known);
         state.enter(Phase::Idle);
-        if core.draining.get() {
+        if draining.get() {
             response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
         }
         Ok::<_, Infallible>(response)

@@ -1,7 +1,6 @@
 //! The clients' side: sockets, TLS and the limits on connections.
 
 pub(crate) mod acceptor;
-pub(crate) mod certificate;
 pub(crate) mod connection;
 pub(crate) mod proxy;
 pub(crate) mod table;

@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::drive::{Drive, Spell};
-use crate::keeper::{Finding, Ledger, Survey, Task};
 use crate::map::CopyId;
+use crate::upkeep::{Finding, Ledger, Survey, Task};
 
 /// Half way through a mend, the worker knows where the damage is.
 pub(super) fn locate(ledger: &mut Ledger, drive: &Drive, id: CopyId, now: Duration) {

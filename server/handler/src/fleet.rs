@@ -10,9 +10,8 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use blindhash_registry::{Registry, Spending};
+use blindhash_registry::{Error, Registry, Spending};
 
-use super::Result;
 use crate::directory::Directory;
 
 /// Without word from the database for this long, a server is cut off.
@@ -21,8 +20,8 @@ const CUT_OFF: Duration = Duration::from_millis(1500);
 const OVERDRAFT: Duration = Duration::from_secs(5);
 
 /// What a server knows of the others. Times are counted from its start.
-#[derive(Default)]
 pub(crate) struct Fleet {
+    started: Instant,
     servers: AtomicU64,
     heard_at_ms: AtomicU64,
     /// While this lasts, servers that were cut off too may not have come back yet.
@@ -30,6 +29,16 @@ pub(crate) struct Fleet {
 }
 
 impl Fleet {
+    pub(crate) fn new() -> Self {
+        let (servers, heard_at_ms, returning_until_ms) = Default::default();
+        Self { started: Instant::now(), servers, heard_at_ms, returning_until_ms }
+    }
+
+    /// A moment, as the time since the start.
+    pub(crate) fn clock(&self, now: Instant) -> Duration {
+        now - self.started
+    }
+
     pub(crate) fn servers(&self) -> u64 {
         self.servers.load(Relaxed).max(1)
     }
@@ -44,14 +53,13 @@ impl Fleet {
     }
 
     /// Settles what was admitted during the last `period`.
-    pub(super) fn share_limits(
+    pub(crate) fn share_limits(
         &self,
         registry: &Registry,
         directory: &Directory,
         period: Duration,
-        started: Instant,
-    ) -> Result {
-        let servers = self.count_servers(registry, started.elapsed())?;
+    ) -> Result<(), Error> {
+        let servers = self.count_servers(registry, self.started.elapsed())?;
         let (mut limited, mut spending) = (HashMap::new(), Vec::new());
         for entry in directory.apps.values() {
             let total = entry.meter.authorized();
@@ -80,16 +88,16 @@ impl Fleet {
             for (subject, (meter, limit, told)) in limited {
                 let debt = debts.get(&subject).copied().unwrap_or_default();
                 let since = limit.cost(meter.authorized() - told);
-                meter.bucket.defer_to(started.elapsed() + debt + since);
+                meter.bucket.defer_to(self.started.elapsed() + debt + since);
                 let burst = limit.burst_left(debt);
                 meter.bucket.withhold(burst - burst / servers as u32);
             }
         }
-        self.heard_at_ms.store(started.elapsed().as_millis() as u64, Relaxed);
+        self.heard_at_ms.store(self.started.elapsed().as_millis() as u64, Relaxed);
         Ok(())
     }
 
-    fn count_servers(&self, registry: &Registry, now: Duration) -> Result<u64> {
+    fn count_servers(&self, registry: &Registry, now: Duration) -> Result<u64, Error> {
         let now_ms = now.as_millis() as u64;
         if !self.is_in_touch(now) {
             self.returning_until_ms.store(now_ms + 5000, Relaxed);

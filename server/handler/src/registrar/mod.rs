@@ -1,8 +1,7 @@
 //! The thread that does all of a server's talking with the registry, beside the request path.
 
 mod books;
-mod fleet;
-mod watch;
+mod outages;
 
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -10,16 +9,17 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use blindhash_registry::{Contents, Registry, now_ms};
+use tokio::sync::watch;
 use tracing::{error, info, warn};
 
 use books::Books;
-pub(crate) use fleet::Fleet;
-use watch::Watch;
+use outages::Outages;
 
 use crate::Error;
 use crate::alerts::Notifier;
 use crate::directory::Directory;
-use crate::server::Shared;
+use crate::fleet::Fleet;
+use crate::settings::Settings;
 
 const TURN: Duration = Duration::from_millis(200);
 const RECONNECT: Duration = Duration::from_secs(1);
@@ -30,15 +30,17 @@ const FORGETTING: Duration = Duration::from_secs(3600);
 type Result<T = (), E = blindhash_registry::Error> = std::result::Result<T, E>;
 
 /// The running thread. Dropping it writes the last counts.
-pub(crate) struct Keeper(Option<(mpsc::Sender<()>, JoinHandle<()>)>);
+pub(crate) struct Registrar(Option<(mpsc::Sender<()>, JoinHandle<()>)>);
 
 struct Work {
-    shared: Arc<Shared>,
+    settings: Settings,
+    directory: watch::Sender<Arc<Directory>>,
+    fleet: Arc<Fleet>,
     /// This server's name in the registry.
     id: String,
     revision: u64,
     books: Books,
-    watch: Watch,
+    outages: Outages,
     notifier: Notifier,
     shared_at: Instant,
     heartbeat: Every,
@@ -49,24 +51,31 @@ struct Work {
 /// When a chore is next due.
 struct Every(Duration, Instant);
 
-impl Keeper {
+impl Registrar {
     /// Returns once the directory has been read.
-    pub(crate) fn start(shared: &Arc<Shared>) -> Result<Self, Error> {
-        let registry = Registry::open(&shared.settings.registry)?;
+    pub(crate) fn start(
+        settings: &Settings,
+        directory: watch::Sender<Arc<Directory>>,
+        fleet: Arc<Fleet>,
+        notifier: Notifier,
+    ) -> Result<Self, Error> {
+        let registry = Registry::open(&settings.registry)?;
         let (revision, mut contents) = (registry.revision()?, registry.contents()?);
-        if let Some(error) = drop_exposed_engines(&mut contents, shared).pop() {
+        if let Some(error) = drop_exposed_engines(&mut contents, settings).pop() {
             return Err(error);
         }
         if contents.apps.is_empty() {
             warn!("the registry has no app yet, so every request will be refused");
         }
         let work = Work {
-            shared: Arc::clone(shared),
+            settings: settings.clone(),
+            directory,
+            fleet,
             id: format!("{:x}-{:x}", now_ms(), fastrand::u64(..)),
             revision,
             books: Books::default(),
-            watch: Watch::default(),
-            notifier: Notifier::start(shared)?,
+            outages: Outages::default(),
+            notifier,
             shared_at: Instant::now(),
             heartbeat: Every::new(HEARTBEAT),
             bookkeeping: Every::new(BOOKKEEPING),
@@ -74,12 +83,12 @@ impl Keeper {
         };
         work.publish(contents);
         let (stop, stopped) = mpsc::channel();
-        let thread = std::thread::Builder::new().name("keeper".into());
+        let thread = std::thread::Builder::new().name("registrar".into());
         Ok(Self(Some((stop, thread.spawn(move || work.run(registry, &stopped))?))))
     }
 }
 
-impl Drop for Keeper {
+impl Drop for Registrar {
     fn drop(&mut self) {
         if let Some((stop, thread)) = self.0.take() {
             drop(stop);
@@ -94,16 +103,11 @@ impl Work {
             (Some(registry), Every::new(RECONNECT), true);
         while stopped.recv_timeout(TURN) == Err(RecvTimeoutError::Timeout) {
             let directory = self.directory();
-            self.books.gather(&directory, now_ms() / 1000, self.shared.settings.keep_counts);
-            self.watch.look(
-                &directory,
-                registry.as_ref(),
-                &self.notifier,
-                &self.shared.settings.notify,
-            );
+            self.books.gather(&directory, now_ms() / 1000, self.settings.keep_counts);
+            self.outages.look(&directory, registry.as_ref(), &self.notifier, &self.settings.notify);
             let opened = match registry.take() {
                 Some(open) => Ok(open),
-                None if reconnect.is_due() => Registry::open(&self.shared.settings.registry),
+                None if reconnect.is_due() => Registry::open(&self.settings.registry),
                 None => continue,
             };
             let result = opened.and_then(|open| self.turn(&open).map(|()| open));
@@ -115,14 +119,13 @@ impl Work {
             registry = result.ok();
         }
         let directory = self.directory();
-        self.books.gather(&directory, now_ms() / 1000, self.shared.settings.keep_counts);
+        self.books.gather(&directory, now_ms() / 1000, self.settings.keep_counts);
         let last = |registry: Registry| {
             self.books.write(&registry, &self.id, &directory, &self.notifier)?;
             registry.leave(&self.id)
         };
-        if let Err(error) = registry
-            .map_or_else(|| Registry::open(&self.shared.settings.registry), Ok)
-            .and_then(last)
+        if let Err(error) =
+            registry.map_or_else(|| Registry::open(&self.settings.registry), Ok).and_then(last)
         {
             error!("the last counts are lost: {error}");
         }
@@ -133,7 +136,7 @@ impl Work {
         let revision = registry.revision()?;
         if revision != self.revision && revision != 0 {
             let mut contents = registry.contents()?;
-            for error in drop_exposed_engines(&mut contents, &self.shared) {
+            for error in drop_exposed_engines(&mut contents, &self.settings) {
                 error!("{error}\n  the server goes on without that engine");
             }
             self.publish(contents);
@@ -142,27 +145,25 @@ impl Work {
         if self.heartbeat.is_due() {
             registry.heartbeat(&self.id)?;
         }
-        let (directory, Shared { fleet, started, settings, .. }) =
-            (self.directory(), &*self.shared);
+        let (directory, keep_counts) = (self.directory(), self.settings.keep_counts);
         let period = std::mem::replace(&mut self.shared_at, Instant::now()).elapsed();
-        fleet.share_limits(registry, &directory, period, *started)?;
+        self.fleet.share_limits(registry, &directory, period)?;
         if self.bookkeeping.is_due() {
             self.books.write(registry, &self.id, &directory, &self.notifier)?;
         }
         if self.forgetting.is_due() {
-            registry
-                .forget_counts((now_ms() / 1000).saturating_sub(settings.keep_counts.as_secs()))?;
+            registry.forget_counts((now_ms() / 1000).saturating_sub(keep_counts.as_secs()))?;
         }
         Ok(())
     }
 
     fn directory(&self) -> Arc<Directory> {
-        Arc::clone(&self.shared.directory.borrow())
+        Arc::clone(&self.directory.borrow())
     }
 
     fn publish(&self, contents: Contents) {
-        let directory = self.directory().successor(contents, self.shared.settings.cores.len());
-        self.shared.directory.send_replace(directory.into());
+        let directory = self.directory().successor(contents, self.settings.cores.len());
+        self.directory.send_replace(directory.into());
     }
 }
 
@@ -181,8 +182,8 @@ impl Every {
 }
 
 /// Takes out the engines to which keys would travel in the clear, and says which they were.
-fn drop_exposed_engines(contents: &mut Contents, shared: &Shared) -> Vec<Error> {
-    let lists = contents.volumes.values_mut().filter(|_| !shared.settings.private_network);
+fn drop_exposed_engines(contents: &mut Contents, settings: &Settings) -> Vec<Error> {
+    let lists = contents.volumes.values_mut().filter(|_| !settings.private_network);
     let exposed =
         lists.flat_map(|volume| volume.engines.extract_if(.., |engine| !engine.is_loopback()));
     exposed.map(Error::NotLoopback).collect()

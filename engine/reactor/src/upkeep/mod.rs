@@ -41,13 +41,13 @@ const LONG_STALL: Duration = Duration::from_secs(120);
 
 /// The handle of the background threads. Dropping it tells them to stop, and does not wait: one
 /// may be stuck on a mount, and a repair is safe to abandon at any point.
-pub(crate) struct Keeper {
+pub(crate) struct Upkeep {
     sender: Sender<Message>,
     bulletin: Arc<Mutex<Bulletin>>,
     progress: Arc<Progress>,
 }
 
-impl Keeper {
+impl Upkeep {
     pub(crate) fn start(
         settings: &Arc<Settings>,
         volume: Volume,
@@ -61,7 +61,7 @@ impl Keeper {
         let supervisor = Supervisor::new(settings, volume, trust, progress, &sender);
         let supervisor = supervisor.map_err(Error::Host)?;
         let bulletin = supervisor.bulletin();
-        let thread = std::thread::Builder::new().name("keeper".into());
+        let thread = std::thread::Builder::new().name("upkeep".into());
         blindhash_sys::spawn(thread, move || supervisor.run(&messages)).map_err(Error::Host)?;
         Ok(Self { sender, bulletin, progress: Arc::clone(progress) })
     }
@@ -127,7 +127,7 @@ impl Keeper {
     }
 }
 
-impl Drop for Keeper {
+impl Drop for Upkeep {
     fn drop(&mut self) {
         let _ = self.sender.send(Message::Stop);
     }

@@ -38,21 +38,21 @@ pub(crate) struct Spread {
 
 impl Comparison {
     /// One that has not been run.
-    pub(super) fn new(measure: impl Into<String>, unit: &'static str, goal: Option<Goal>) -> Self {
+    pub(crate) fn new(measure: impl Into<String>, unit: &'static str, goal: Option<Goal>) -> Self {
         let (against, ours, theirs, ratio, met, note) = Default::default();
         Self { measure: measure.into(), against, unit, ours, theirs, ratio, goal, met, note }
     }
 
-    pub(super) fn against(self, peer: impl Into<String>) -> Self {
+    pub(crate) fn against(self, peer: impl Into<String>) -> Self {
         Self { against: Some(peer.into()), ..self }
     }
 
-    pub(super) fn note(self, note: impl Into<String>) -> Self {
+    pub(crate) fn note(self, note: impl Into<String>) -> Self {
         Self { note: Some(note.into()), ..self }
     }
 
     /// Measures the sides in turn. Which goes first alternates, so that drift favours neither.
-    pub(super) fn alternate(
+    pub(crate) fn alternate(
         self,
         rounds: usize,
         mut ours: impl FnMut() -> Result<f64>,
@@ -66,7 +66,7 @@ impl Comparison {
     }
 
     /// Takes our figure and theirs for each round.
-    pub(super) fn of_pairs(self, pairs: &[(f64, f64)]) -> Result<Self> {
+    pub(crate) fn of_pairs(self, pairs: &[(f64, f64)]) -> Result<Self> {
         let measurable = pairs.iter().all(|&(ours, theirs)| ours.is_finite() && theirs > 0.0);
         ensure!(measurable, "{}: a side got nothing done; raise --duration", self.measure);
         let spread = |pick: fn(&(f64, f64)) -> f64| Spread::of(pairs.iter().map(pick).collect());
@@ -76,7 +76,7 @@ impl Comparison {
     }
 
     /// Takes our figure for each round, where there is no other side.
-    pub(super) fn of_ours(self, figures: Vec<f64>) -> Self {
+    pub(crate) fn of_ours(self, figures: Vec<f64>) -> Self {
         let ours = Spread::of(figures);
         Self { ours, met: self.judge(ours), ..self }
     }
@@ -99,7 +99,7 @@ impl Spread {
 }
 
 /// Says which of these programs is not installed, if one is not.
-pub(super) fn missing(programs: &[&str]) -> Option<String> {
+pub(crate) fn missing(programs: &[&str]) -> Option<String> {
     let absent = programs.iter().find(|name| Program::find(name).is_none());
     absent.map(|name| format!("{name} is not installed"))
 }

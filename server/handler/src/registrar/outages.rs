@@ -17,7 +17,7 @@ const GRACE: Duration = Duration::from_secs(3);
 const QUIET: Duration = Duration::from_secs(300);
 
 #[derive(Default)]
-pub(super) struct Watch(BTreeMap<(Name, EngineAddress), Seen>);
+pub(super) struct Outages(BTreeMap<(Name, EngineAddress), Seen>);
 
 struct Seen {
     standing: Standing,
@@ -27,7 +27,7 @@ struct Seen {
     alerted_at: Option<Instant>,
 }
 
-impl Watch {
+impl Outages {
     pub(super) fn look(
         &mut self,
         directory: &Directory,
