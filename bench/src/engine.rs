@@ -7,8 +7,9 @@ use anyhow::{Context, Result};
 use blindhash_packet::OrgKey;
 
 use crate::link::{Destination, Transport};
-use crate::load::{LoadArgs, Oracle, Target};
+use crate::load::{Oracle, Target};
 use crate::options::{CoreArgs, PoolArgs, SCRATCH_ONLY, Tuning, loopback};
+use crate::plan::LoadArgs;
 use crate::report::Output;
 use crate::scratch::ScratchVolume;
 

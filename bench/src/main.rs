@@ -9,6 +9,7 @@ mod host;
 mod link;
 mod load;
 mod options;
+mod plan;
 mod report;
 mod scratch;
 mod server;

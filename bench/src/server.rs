@@ -9,8 +9,9 @@ use blindhash_packet::{AppId, OrgKey};
 
 use crate::host::read_small;
 use crate::link::{Destination, Site, Transport};
-use crate::load::{LoadArgs, Oracle, Target};
+use crate::load::{Oracle, Target};
 use crate::options::{CoreArgs, PoolArgs, SCRATCH_ONLY, Tuning, loopback};
+use crate::plan::LoadArgs;
 use crate::report::Output;
 use crate::scratch::{ScratchVolume, Service};
 

@@ -20,7 +20,6 @@ use anyhow::{Context, Result};
 use blindhash_packet::{OrgKey, PoolSize, ReadCount};
 use clap::ValueEnum;
 
-use crate::comparison::Comparison;
 use crate::fact::Fact;
 use crate::link::{Destination, Transport};
 use crate::load::{Load, Oracle, Target};

@@ -2,7 +2,6 @@
 
 mod generator;
 mod oracle;
-mod plan;
 mod step;
 mod sweep;
 mod tally;
@@ -17,7 +16,6 @@ use crate::link::{Destination, Link};
 use crate::stop;
 use generator::Generator;
 pub(crate) use oracle::Oracle;
-pub(crate) use plan::LoadArgs;
 pub(crate) use step::Step;
 pub(crate) use sweep::Sweep;
 use tally::Tally;

@@ -25,7 +25,7 @@ pub(crate) struct Sweep {
 impl Sweep {
     /// `run` measures a rate, or with `None` a closed loop. The steps come back with the closed
     /// loop first, and then by rate.
-    pub(super) fn run(
+    pub(crate) fn run(
         limit: Duration,
         mut run: impl FnMut(Option<f64>) -> Result<Step>,
     ) -> Result<(Self, Vec<Step>)> {

@@ -7,7 +7,6 @@ mod page;
 mod tables;
 mod terminal;
 
-use std::fmt::Display;
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;

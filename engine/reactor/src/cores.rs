@@ -89,7 +89,7 @@ pub(crate) fn prepare(
         Err(Error::Ring(_)) if asked == Io::Nvme => {
             settings.io = Io::Uring;
             let cores = start_all(settings)?;
-            warn!("--io nvme needs wide rings, which take Linux 6.1; going on with --io uring");
+            warn!("--io nvme needs Linux 6.8 or later; going on with --io uring");
             cores
         }
         cores => cores?,

@@ -101,7 +101,7 @@ impl Reach {
             .create()?
             .add_rules(path_beneath_rules(&self.writable, REPAIR))?
             .add_rules(path_beneath_rules(&self.readable, AccessFs::ReadFile))?
-            .add_rules(path_beneath_rules(KERNEL_FILES, AccessFs::ReadFile))?
+            .add_rules(path_beneath_rules(KERNEL_FILES, AccessFs::ReadFile | AccessFs::ReadDir))?
             .add_rules(path_beneath_rules(
                 self.device_commands.then_some(DEVICES),
                 AccessFs::IoctlDev,

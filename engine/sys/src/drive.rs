@@ -57,7 +57,29 @@ impl Drive {
     }
 
     pub(crate) fn polls(&self) -> bool {
-        number(&self.whole.join("queue/io_poll")) == Some(1)
+        let polls = |dir: &Path| number(&dir.join("queue/io_poll")) == Some(1);
+        polls(&self.whole) && self.paths().iter().all(|path| polls(path))
+    }
+
+    /// With NVMe multipath, `nvme0n1` has no queues of its own, and claims to poll whatever those of
+    /// `nvme0c0n1` and the like do.
+    fn paths(&self) -> Vec<PathBuf> {
+        let own = name(&self.whole);
+        let subsystem = self.whole.parent().filter(|dir| name(dir).starts_with("nvme-subsys"));
+        let Some((subsystem, (instance, id))) = subsystem.zip(own.rsplit_once('n')) else {
+            return Vec::new();
+        };
+        let path = |controller: PathBuf| {
+            let path = format!("{instance}c{}n{id}", name(&controller).strip_prefix("nvme")?);
+            Some(controller.join(path)).filter(|path| path.exists())
+        };
+        subsystem
+            .read_dir()
+            .into_iter()
+            .flatten()
+            .flatten()
+            .filter_map(|it| path(it.path()))
+            .collect()
     }
 }
 

@@ -26,11 +26,20 @@ impl Pages {
     /// Maps `len` bytes on reserved huge pages if there are enough, or else asks for transparent
     /// ones.
     pub fn huge(len: usize) -> io::Result<Self> {
-        let (page, reserved) = (1 << HUGE_PAGE_BITS, Some(HUGE_PAGE_BITS));
-        let rounded = len.next_multiple_of(page);
-        // Before Linux 6.7 a plain mapping need not start on a huge page.
-        let map = (MmapOptions::new().len(rounded).huge(reserved).map_anon())
-            .or_else(|_| MmapMut::map_anon(rounded + page))?;
+        let rounded = len.next_multiple_of(1 << HUGE_PAGE_BITS);
+        let Ok(map) = MmapOptions::new().len(rounded).huge(Some(HUGE_PAGE_BITS)).map_anon() else {
+            return Self::transparent(len);
+        };
+        let _ = map.advise(Advice::DontDump);
+        Ok(Self { map, used: 0..len })
+    }
+
+    /// Maps `len` bytes on transparent huge pages, as far as there are any. Unlike reserved ones,
+    /// they cannot end the process with SIGBUS where a cgroup allows none.
+    pub fn transparent(len: usize) -> io::Result<Self> {
+        let page = 1 << HUGE_PAGE_BITS;
+        // Before Linux 6.7 a mapping need not start on a huge page.
+        let map = MmapMut::map_anon(len.next_multiple_of(page) + page)?;
         let _ = map.advise(Advice::HugePage);
         let _ = map.advise(Advice::DontDump);
         let start = map.as_ptr().addr().wrapping_neg() % page;

@@ -81,7 +81,8 @@ impl Feed {
     /// `chunk_bytes` is a whole number of pages.
     pub(crate) fn start(files: Vec<Wanted>, chunk_bytes: usize, watch: &Watch) -> Result<Self> {
         let (spent, buffers) = mpsc::channel();
-        let allocate = if chunk_bytes >= FAST_CHUNK_BYTES { Pages::huge } else { Pages::new };
+        let allocate =
+            if chunk_bytes >= FAST_CHUNK_BYTES { Pages::transparent } else { Pages::new };
         for _ in 0..BUFFERS {
             let _ = spent.send(allocate(chunk_bytes).map_err(Error::Memory)?);
         }

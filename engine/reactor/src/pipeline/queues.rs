@@ -184,7 +184,11 @@ impl Queues {
         answered: &mut Answered,
         silenced: impl FnMut(usize, bool),
     ) {
-        (0..self.mounts.len()).for_each(|mount| self.share(mount));
+        for mount in 0..self.mounts.len() {
+            self.share(mount);
+            // The reads that a refill waits for may hang.
+            self.open |= Mounts::from(!self.mounts[mount].free_tags.is_empty()) << mount;
+        }
         self.traffic.report(now, answered, &mut self.accounts, silenced);
         let slow = |Account { outlook, .. }: &Account| {
             outlook.service_ns >= SLOW_SERVICE_NS || outlook.state != State::Working

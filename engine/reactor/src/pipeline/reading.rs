@@ -196,7 +196,7 @@ impl<C: Copy> Pipeline<C> {
                 }
                 Err(error) => Some(cause(&error)),
             };
-            if failure == Some(Cause::Short) && read.retries < RETRIES {
+            if failure == Some(Cause::Short) && read.retries < RETRIES && self.still_counts(&read) {
                 read.retries += 1;
                 disk.submit(read.rest(tag));
                 self.in_flight[tag] = Some(read);

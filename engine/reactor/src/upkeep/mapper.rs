@@ -3,7 +3,7 @@
 //! It makes no map that is served. The verification does, and proves it by hashing through it.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex};
 
 use blindhash_sys::{Access, Device, DirectFile, Extents, FileMap, MAX_ALIGNMENT, Unfit};
 use blindhash_volume::VolumeDir;
@@ -19,13 +19,14 @@ pub(super) struct Mapper {
 
 #[derive(Default)]
 struct State {
-    /// It is closed with the last map, so that the drive can be taken away.
-    device: Weak<Device>,
+    /// The newest is last.
+    devices: Vec<Arc<Device>>,
     /// The last reason that was given for the mount, and whether one was for any file.
     refusal: Option<Unfit>,
     warned_of_file: bool,
-    /// For each file, a map through which it did not match the spec, although it does by its name.
-    disproved: BTreeMap<u32, Extents>,
+    /// For each file, a map through which it did not match the spec although it does by its name,
+    /// and whether that has happened twice. Once may have been a passing error.
+    failed: BTreeMap<u32, (Extents, bool)>,
 }
 
 impl Mapper {
@@ -39,8 +40,8 @@ impl Mapper {
         let access = self.access?;
         let sample = DirectFile::open(&self.dir.header(), MAX_ALIGNMENT).ok()?;
         let mut state = lock(&self.state);
-        if let Some(device) = state.device.upgrade().filter(|device| device.holds(&sample)) {
-            return Some(device);
+        if let Some(device) = state.devices.last().filter(|device| device.holds(&sample)) {
+            return Some(Arc::clone(device));
         }
         let device = Device::under(&sample, access).map(Arc::new);
         let refusal = device.as_ref().err();
@@ -48,7 +49,13 @@ impl Mapper {
             warn!("{} is read through its files: {why}", self.dir.path().display());
         }
         state.refusal = refusal.cloned();
-        device.ok().inspect(|device| state.device = Arc::downgrade(device))
+        device.ok().inspect(|device| state.devices.push(Arc::clone(device)))
+    }
+
+    /// Closes the devices that no map uses, so that their drives can be taken away. That can block
+    /// on a failing drive, so the last reference must be the worker's.
+    pub(super) fn release(&self) {
+        lock(&self.state).devices.retain(|device| Arc::strong_count(device) > 1);
     }
 
     /// Whether an open file should now have another map than `served`, or none.
@@ -59,13 +66,14 @@ impl Mapper {
         served: Option<&FileMap>,
     ) -> bool {
         let now = device.and_then(|device| FileMap::new(held, device).ok());
-        let disproved =
-            |map: &FileMap| lock(&self.state).disproved.get(&file) == Some(&map.extents);
+        let disproved = |map: &FileMap| {
+            lock(&self.state).failed.get(&file) == Some(&(map.extents.clone(), true))
+        };
         now.as_ref() != served && !(served.is_none() && now.as_ref().is_some_and(disproved))
     }
 
     /// Notes a file that matches the spec, and was not hashed through a map. If it `failed` through
-    /// one, that map is not tried again.
+    /// the same one before, that is not tried again.
     pub(super) fn went_without(
         &self,
         device: &Arc<Device>,
@@ -76,7 +84,11 @@ impl Mapper {
         let why = match map {
             Err(why) => why.to_string(),
             Ok(map) if failed => {
-                state.disproved.insert(file, map.extents);
+                let again = state.failed.get(&file).is_some_and(|(last, _)| *last == map.extents);
+                state.failed.insert(file, (map.extents, again));
+                if !again {
+                    return;
+                }
                 format!("{} does not hold it where the file system says", device.path().display())
             }
             Ok(_) => return,

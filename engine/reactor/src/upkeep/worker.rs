@@ -75,6 +75,7 @@ impl Worker {
         blindhash_sys::spawn(thread, move || {
             for mut assignment in assignments {
                 self.descriptors.retire(std::mem::take(&mut assignment.retired));
+                self.mapper.release();
                 let obstacle =
                     self.carry_out(&assignment).err().and_then(|e| self.blame(&assignment, e));
                 self.tell(Message::Finished(self.mount, obstacle));

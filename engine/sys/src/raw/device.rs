@@ -79,7 +79,9 @@ impl Device {
         };
         device.read_exact_at(&mut Pages::new(sector_bytes)?, 0).map_err(|error| {
             let cure = match error.kind() {
-                io::ErrorKind::PermissionDenied => "NVMe commands take Linux 6.2, or else root",
+                io::ErrorKind::PermissionDenied => {
+                    "the drive's effects log does not list Read, so use --io block"
+                }
                 _ => "check the drive",
             };
             Unfit::new(format!("cannot read {}: {error}", device.path.display()), cure)
@@ -143,6 +145,12 @@ fn namespace(drive: &Drive, sector_bytes: usize) -> Result<(PathBuf, Namespace),
     else {
         return Err(Unfit::new(format!("{whole} is not an NVMe namespace"), "use --io block"));
     };
+    // A read of sectors with metadata would run past its buffer.
+    if number(&drive.whole.join("metadata_bytes")).is_none() {
+        let reason =
+            format!("this kernel does not say whether the sectors of {whole} have metadata");
+        return Err(Unfit::new(reason, "use Linux 6.8 or later, or --io block"));
+    }
     let start = match drive.own == drive.whole {
         true => 0,
         false => number(&drive.own.join("start")).ok_or(io::Error::other("no partition start"))?,

@@ -8,11 +8,13 @@ use rustix::ioctl::{Getter, Opcode, Updater, ioctl, opcode};
 use super::unfit::Unfit;
 use crate::direct::DirectFile;
 
-/// The calls of ioctl(2) that make a map. Neither changes anything.
+/// The calls of ioctl(2) that make a map.
 pub const FILE_IOCTLS: [u32; 2] = [FIEMAP as _, FSGETXATTR as _];
 const FIEMAP: Opcode = opcode::read_write::<[u8; 32]>(b'f', 11);
 const FSGETXATTR: Opcode = opcode::read::<Attributes>(b'X', 31);
 
+/// What waits in the page cache is written first, as it is before a direct read of the file.
+const FLAG_SYNC: u32 = 0x1;
 const EXTENT_LAST: u32 = 0x1;
 const EXTENT_MERGED: u32 = 0x1000;
 const EXTENT_SHARED: u32 = 0x2000;
@@ -77,6 +79,7 @@ impl Extents {
             let mut request = Request {
                 start,
                 length: length - start,
+                flags: FLAG_SYNC,
                 count: BATCH as u32,
                 ..Request::default()
             };

@@ -257,7 +257,7 @@ impl Ring {
             self.reap();
             within(nap(self.polled_in_vain.get_or_insert_with(Instant::now).elapsed()));
         }
-        if !self.finished.is_empty() {
+        if self.readable || !self.finished.is_empty() {
             within(Duration::ZERO);
         }
         let lane = &mut self.lanes[0];
@@ -268,8 +268,10 @@ impl Ring {
                 }
                 None => lane.queue.submitter().submit_and_wait(1),
             })?;
+        } else if !lane.queue.has_deferred() {
+            benign(lane.queue.submitter().submit())?;
         }
-        if timeout == Some(Duration::ZERO) || lane.queue.has_deferred() {
+        if lane.queue.has_deferred() {
             // Since Linux 6.13 a call posts 20 deferred completions, unless it asks for more.
             let (all, at_once) = (lane.reads + 1, Timespec::new());
             benign(

@@ -40,43 +40,49 @@ fn commands_reach_the_drives_past_the_block_layer_and_without_interrupts() {
     });
 
     guest.ok(&format!("chown -R {USER}:{USER} /pool/*; {GRANT}"));
-    let user = if series == "6.1" { 0 } else { USER };
-    if user != USER {
-        restart(USER, "--io nvme").wait_for("NVMe commands take Linux 6.2, or else root");
+    let engine = restart(USER, "--io nvme");
+    if series == "6.1" {
+        engine.wait_for("use Linux 6.8 or later, or --io block");
         outside.under_load(|| wait_for_way(&outside, [0, 1], "uring", false));
+        // This kernel takes a polled read on any drive.
+        restart(USER, "--poll");
+        return outside.under_load(|| replace_by_one_that_cannot_poll(&guest, &outside, "uring"));
     }
-    let engine = restart(user, "--io nvme");
     outside.under_load(|| {
         wait_for_way(&outside, [0, 1], "nvme", false);
         assert!(stands_still(BLOCK_READS) && !stands_still(INTERRUPTS));
     });
     assert!(!engine.log().contains("WARN"), "{}", engine.log());
 
-    let engine = restart(user, "--io nvme --poll");
+    let engine = restart(USER, "--io nvme --poll");
     outside.under_load(|| {
         wait_for_way(&outside, [0, 1], "nvme", true);
         assert!(stands_still(BLOCK_READS) && stands_still(INTERRUPTS));
         assert_eq!(outside.count("bad_blocks") + outside.count("read_errors"), 0);
 
-        // It comes back without poll queues.
-        guest.pull(1);
-        wait_until("the mount is offline", || outside.count("mount_online") == 1);
-        guest.ok("echo 0 > /sys/module/nvme/parameters/poll_queues");
-        guest.put_back(1);
-        guest.ok(GRANT);
-        wait_for_way(&outside, [1], "nvme", false);
+        replace_by_one_that_cannot_poll(&guest, &outside, "nvme");
         engine.wait_for("/pool/1/main cannot be polled");
         assert!(stands_still(BLOCK_READS));
         wait_for_way(&outside, [0], "nvme", true);
 
+        let late = outside.count("read_timeouts");
         guest.limit_reads(0, 1);
-        wait_until("reads are late", || outside.count("read_timeouts") > 10);
+        wait_until("reads are late", || outside.count("read_timeouts") > late);
     });
     // With reads left on a drive that has all but stopped, and no requests, the cores rest.
     let before = number(ENGINE_TICKS);
     std::thread::sleep(Duration::from_secs(3));
     assert!(number(ENGINE_TICKS) - before < 150, "a core spins");
     assert_eq!(outside.count("bad_blocks") + outside.count("unanswerable"), 0);
+}
+
+fn replace_by_one_that_cannot_poll(guest: &Guest<'_>, outside: &Outside<'_>, io: &str) {
+    guest.pull(1);
+    wait_until("the mount is offline", || outside.count("mount_online") == 1);
+    guest.ok("echo 0 > /sys/module/nvme/parameters/poll_queues");
+    guest.put_back(1);
+    guest.ok(GRANT);
+    wait_for_way(outside, [1], io, false);
 }
 
 #[track_caller]

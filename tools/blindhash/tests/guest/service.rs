@@ -41,7 +41,7 @@ impl<'a> Service<'a> {
              blindhash registry add-volume main --size {SIZE_MB}MB --engine tcp://127.0.0.1:7400 >&2
              blindhash org create acme --key-file /site/org.key >&2
              blindhash app create acme/web --volume main --json
-             blindhash app set acme/web --timeout-ms 30000 >&2"
+             blindhash app set acme/web --timeout-ms 30000 >/dev/null"
         ));
         let made: serde_json::Value = serde_json::from_str(&made).unwrap();
         let app_id = made["app_id"].as_str().unwrap().to_owned();

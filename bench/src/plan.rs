@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use super::{Load, Sweep, Target, Verdict};
 use crate::fact::Fact;
+use crate::load::{Load, Sweep, Target, Verdict};
 use crate::options::{Cores, core_words, time_within};
 use crate::report::{Report, figures};
 
