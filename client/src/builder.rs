@@ -24,9 +24,10 @@ pub struct Builder {
     stretch_threads: Option<NonZero<usize>>,
 }
 
-impl Builder {
-    pub(crate) fn new(url: &str, app_id_hex: &str) -> Self {
-        Self {
+impl Client {
+    /// Starts from a server's `https://host[:port]` and the app's 128 hex digits.
+    pub fn builder(url: &str, app_id_hex: &str) -> Builder {
+        Builder {
             addresses: vec![url.parse()],
             app_id: AppId::from_hex(app_id_hex),
             ca_pems: Vec::new(),
@@ -36,7 +37,9 @@ impl Builder {
             stretch_threads: None,
         }
     }
+}
 
+impl Builder {
     /// Adds a server to try when the first is down and so cannot give the app's server list.
     pub fn fallback_url(mut self, url: &str) -> Self {
         self.addresses.push(url.parse());

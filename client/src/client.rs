@@ -9,7 +9,7 @@ use crate::transport::{Salts, Transport};
 use crate::unblind::Inputs;
 use crate::workers::Workers;
 use crate::{
-    Answer, Blinded, Builder, Error, EscrowError, EscrowPublicKey, EscrowSecretKey, Hash1, OldHash,
+    Answer, Blinded, Error, EscrowError, EscrowPublicKey, EscrowSecretKey, Hash1, OldHash,
     Record, Salt2,
 };
 
@@ -63,11 +63,6 @@ impl Verdict {
 }
 
 impl Client {
-    /// Starts from a server's `https://host[:port]` and the app's 128 hex digits.
-    pub fn builder(url: &str, app_id_hex: &str) -> Builder {
-        Builder::new(url, app_id_hex)
-    }
-
     /// Makes the record for a new or changed password.
     pub async fn enrol(&self, password: &[u8]) -> Result<Record, Error> {
         let (prehash, salt1) = (self.0.prehash.clone(), random()?);

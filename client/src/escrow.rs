@@ -7,8 +7,8 @@ use crypto_box::aead::OsRng;
 use curve25519_dalek::MontgomeryPoint;
 use zeroize::Zeroizing;
 
-use crate::Error;
 use crate::hashes::random;
+use crate::{Error, EscrowError};
 
 /// The bytes that sealing adds: an ephemeral public key and a tag.
 pub(crate) const SEAL_BYTES: usize = 48;
@@ -26,36 +26,6 @@ pub struct EscrowPublicKey(crypto_box::PublicKey);
 /// Its text is `blindhash-escrow-secret:` and 64 hex digits.
 #[derive(Clone)]
 pub struct EscrowSecretKey(Zeroizing<[u8; 32]>);
-
-/// An escrow key is not usable, or does not open a record.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum EscrowError {
-    /// The text is not a key.
-    #[error("it is not an escrow key, or it is damaged; `blindhash escrow keygen` makes a pair")]
-    NotAKey,
-    /// The secret key was given in place of the public one.
-    #[error("it is the escrow secret key; keep that offline, and give the public key (.pub) here")]
-    SecretForPublic,
-    /// The public key was given in place of the secret one.
-    #[error(
-        "it looks like the escrow public key; give the secret key (.key), which starts with \
-         `{SECRET_LABEL}`"
-    )]
-    PublicForSecret,
-    /// The client was told to use the app's key, and the app has none.
-    #[error("the server publishes no escrow key for this app; set one with `blindhash app set`")]
-    NotPublished,
-    /// The record was made without escrow.
-    #[error("the record was made without escrow")]
-    Absent,
-    /// The escrow is sealed to another key, or was altered.
-    #[error("the record's escrow is sealed to another key, or is damaged")]
-    WrongKey,
-    /// The escrow opens, and holds something other than this record's hash.
-    #[error("the record's escrow does not belong to it")]
-    Inconsistent,
-}
 
 impl EscrowPublicKey {
     /// Takes a key as libsodium's `crypto_box_keypair` writes it.

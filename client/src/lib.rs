@@ -36,6 +36,7 @@ mod client;
 mod error;
 mod escrow;
 mod hashes;
+mod limits;
 mod old_hash;
 mod prehash;
 mod record;
@@ -46,12 +47,10 @@ mod workers;
 
 pub use builder::Builder;
 pub use client::{Client, Verdict};
-pub use error::Error;
-pub use escrow::{EscrowError, EscrowPublicKey, EscrowSecretKey};
+pub use error::{Error, EscrowError, HashError, RecordError};
+pub use escrow::{EscrowPublicKey, EscrowSecretKey};
 pub use hashes::{Answer, Blinded, Hash1, Hash2, Salt2};
-pub use old_hash::{BareDigest, HashError, OldHash};
-pub use record::{Record, RecordError};
+pub use limits::MAX_PASSWORD_BYTES;
+pub use old_hash::{BareDigest, OldHash};
+pub use record::Record;
 pub use stretch::Stretch;
-
-/// The longest password that is accepted.
-pub const MAX_PASSWORD_BYTES: usize = 4096;

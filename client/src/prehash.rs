@@ -2,7 +2,7 @@
 
 use base64ct::{Base64Unpadded as Base64, Encoding};
 
-use crate::old_hash::Function;
+use crate::old_hash::Setting;
 use crate::{HashError, RecordError, Stretch};
 
 #[derive(Clone, PartialEq, Eq)]
@@ -15,13 +15,6 @@ pub(crate) enum Prehash {
     Concurrent(Stretch),
     /// `Hash1 = HMAC(Salt1, the old scheme's digest of the password)`.
     Wrapped(Setting),
-}
-
-/// An old hash without its digest.
-#[derive(Clone, PartialEq, Eq)]
-pub(crate) struct Setting {
-    pub(crate) function: Function,
-    pub(crate) salt: Vec<u8>,
 }
 
 impl Prehash {
@@ -63,12 +56,5 @@ impl Prehash {
             Self::Before(stretch) | Self::Concurrent(stretch) => stretch.function().name(),
             Self::Wrapped(setting) => setting.function.name(),
         }
-    }
-}
-
-impl Setting {
-    pub(crate) fn new(function: Function, salt: Vec<u8>) -> Result<Self, HashError> {
-        function.check_salt(&salt)?;
-        Ok(Self { function, salt })
     }
 }

@@ -10,9 +10,10 @@ use base64ct::{Base64Unpadded as Base64, Encoding};
 use crate::app_id::AppTag;
 use crate::escrow::SEAL_BYTES;
 use crate::hashes::Salt1;
+use crate::limits::MAX_RECORD_BYTES;
 use crate::old_hash::decimal;
 use crate::prehash::Prehash;
-use crate::{Hash2, HashError};
+use crate::{Hash2, RecordError};
 
 /// All that is stored for one password.
 ///
@@ -28,30 +29,9 @@ pub struct Record {
     pub(crate) hash2: Hash2,
 }
 
-/// Why text is not a [`Record`]. It never holds the text.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum RecordError {
-    /// The text does not start as a record does. It may be an [`OldHash`](crate::OldHash).
-    #[error("it is not a blindhash record, which starts with `$bh1$`")]
-    NotARecord,
-    /// The record's format or function is one that this release does not know.
-    #[error("the record comes from a newer release of blindhash; upgrade this one")]
-    Newer,
-    /// The text is longer than [`Record::MAX_BYTES`].
-    #[error("the record is longer than {} bytes", Record::MAX_BYTES)]
-    TooLong,
-    /// A field is missing or malformed.
-    #[error("the record is damaged or cut short; check that its column is wide enough")]
-    Damaged,
-    /// The record asks for more work than the limits allow, or for an impossible cost.
-    #[error("the record's pre-hash is not usable: {0}")]
-    Prehash(HashError),
-}
-
 impl Record {
     /// The longest text that is read. No record that this crate writes is longer.
-    pub const MAX_BYTES: usize = 8192;
+    pub const MAX_BYTES: usize = MAX_RECORD_BYTES;
 
     /// The version of the app under which the record was blinded.
     pub fn version(&self) -> u32 {

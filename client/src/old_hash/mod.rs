@@ -11,6 +11,7 @@ mod hmac_sha512;
 mod pbkdf2;
 mod phpass;
 mod scrypt;
+mod setting;
 mod sha_crypt;
 mod wordpress;
 
@@ -25,9 +26,10 @@ pub(crate) use self::fields::decimal;
 pub(crate) use self::function::Function;
 use self::function::{Scheme, Shape};
 pub(crate) use self::hmac_sha512::HMAC_SHA512;
+pub(crate) use self::setting::Setting;
 use crate::hashes::{Salt1, check_password};
-use crate::prehash::Setting;
-use crate::{Error, Hash1};
+use crate::limits::MAX_OLD_HASH_BYTES;
+use crate::{Error, Hash1, HashError};
 
 const SCHEMES: &[Scheme] = &[
     argon2::SCHEME,
@@ -56,30 +58,6 @@ pub struct OldHash {
     parts: Parts,
 }
 
-/// Why text is not an [`OldHash`], or a cost cannot be used. It never holds the text.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum HashError {
-    /// The text is in no known scheme.
-    #[error("it is not a hash in any known scheme")]
-    Unknown,
-    /// The text is bare hex, which many schemes write.
-    #[error("it is bare hex, which does not say what made it")]
-    Unnamed,
-    /// The text starts as a known scheme does, and then departs from it.
-    #[error("the hash is damaged or cut short")]
-    Malformed,
-    /// The text is longer than [`OldHash::MAX_BYTES`].
-    #[error("it is longer than {} bytes", OldHash::MAX_BYTES)]
-    TooLong,
-    /// A cost or a variant is outside what can be verified. The text states the limit.
-    #[error("{0}")]
-    Unsupported(&'static str),
-    /// The memory that the cost asks for is not available.
-    #[error("there is not enough memory to hash the password")]
-    OutOfMemory,
-}
-
 /// A function's raw output.
 pub(crate) type Digest = Zeroizing<Vec<u8>>;
 
@@ -92,7 +70,7 @@ struct Parts {
 
 impl OldHash {
     /// The longest text that is read.
-    pub const MAX_BYTES: usize = 2048;
+    pub const MAX_BYTES: usize = MAX_OLD_HASH_BYTES;
 
     /// Reads unsalted hex, in either case, that is known to be `digest` of the password.
     pub fn from_bare_hex(text: &str, digest: BareDigest) -> Result<Self, HashError> {

@@ -4,8 +4,7 @@ use std::fmt;
 use std::net::SocketAddr;
 use std::str::FromStr;
 
-use crate::SyntaxError;
-use crate::error::serde_as_text;
+use crate::syntax::{SyntaxError, serde_as_text};
 
 /// `udp://ADDR` or `tcp://ADDR`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

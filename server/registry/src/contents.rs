@@ -1,15 +1,13 @@
 //! Everything that decides an answer, as plain values.
 
 use std::collections::BTreeMap;
-use std::fmt;
-use std::str::FromStr;
 
 use blindhash_packet::{AppIdDigest, Indexer, Name, OrgKey, PoolSize, Query, ReadCount, Salt2};
 use serde::{Deserialize, Serialize};
 
 use crate::db::{Db, Row};
-use crate::error::{Result, serde_as_text};
-use crate::{AppSettings, EngineAddress, Error, SyntaxError, hex};
+use crate::error::Result;
+use crate::{AppName, AppSettings, EngineAddress, Error, hex};
 
 /// The registry at one moment, less its counts. Its serde form holds the keys.
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -68,14 +66,6 @@ pub struct Org {
     pub key: OrgKey,
     /// When it was made.
     pub created_ms: u64,
-}
-
-/// `ORG/APP`.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[allow(missing_docs, reason = "they are the two halves")]
-pub struct AppName {
-    pub org: Name,
-    pub app: Name,
 }
 
 /// An app.
@@ -186,24 +176,3 @@ impl App {
 fn app_name(row: &mut Row) -> Result<AppName> {
     Ok(AppName { org: row.parsed()?, app: row.parsed()? })
 }
-
-impl FromStr for AppName {
-    type Err = SyntaxError;
-
-    fn from_str(text: &str) -> Result<Self, SyntaxError> {
-        let error = SyntaxError(
-            "write ORG/APP; each is 1 to 64 of a-z, A-Z, 0-9, '.', '_' and '-', and starts with a \
-             letter or digit",
-        );
-        let (org, app) = text.split_once('/').ok_or(error)?;
-        Ok(Self { org: org.parse().map_err(|_| error)?, app: app.parse().map_err(|_| error)? })
-    }
-}
-
-impl fmt::Display for AppName {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}/{}", self.org, self.app)
-    }
-}
-
-serde_as_text!(AppName);

@@ -4,6 +4,7 @@
 //! into memory ([`Registry::contents`]), and meet in it to share counts, rate limits and alerts.
 
 mod address;
+mod app_name;
 mod apps;
 mod backup;
 mod contents;
@@ -16,14 +17,17 @@ mod orgs;
 mod registry;
 mod schema;
 mod settings;
+mod syntax;
 mod volumes;
 
 pub use address::{EngineAddress, Transport};
+pub use app_name::AppName;
 pub use apps::VersionChange;
 pub use backup::Backup;
-pub use contents::{App, AppName, Contents, Org, Probe, Version, Volume};
+pub use contents::{App, Contents, Org, Probe, Version, Volume};
 pub use counts::{CountRow, INTERVAL_SECONDS};
-pub use error::{Error, SyntaxError};
+pub use error::Error;
 pub use fleet::Spending;
 pub use registry::{Registry, now_ms};
 pub use settings::{AppSettings, Subnet, Target, Thresholds};
+pub use syntax::SyntaxError;

@@ -9,8 +9,8 @@ use ipnet::{IpNet, Ipv4Net};
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use crate::error::serde_as_text;
-use crate::{Error, SyntaxError};
+use crate::Error;
+use crate::syntax::{SyntaxError, serde_as_text};
 
 /// What `app set` sets.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

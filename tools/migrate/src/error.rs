@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::table::{HEADER_SEARCH_LINES, MAX_ROW_BYTES};
+use crate::limits::{HEADER_SEARCH_LINES, MAX_ROW_BYTES};
 
 /// A job stopped before its end. A row that cannot be converted does not stop it.
 #[derive(Debug, thiserror::Error)]

@@ -5,8 +5,6 @@ use std::path::PathBuf;
 
 use blindhash_client::{BareDigest, Client, EscrowSecretKey};
 
-use crate::{Error, Progress, Report};
-
 /// One conversion of one file.
 #[derive(Debug)]
 pub struct Job {
@@ -62,14 +60,4 @@ pub struct Service {
     pub concurrency: NonZero<u16>,
     /// The most requests to start each second.
     pub rate: Option<NonZero<u32>>,
-}
-
-impl Job {
-    /// Runs to the end, calling `on_progress` a few times a second.
-    ///
-    /// After an error or a crash, running the same job again goes on from the last checkpoint.
-    pub fn run(self, on_progress: impl FnMut(Progress)) -> Result<Report, Error> {
-        let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build();
-        runtime.map_err(Error::Threads)?.block_on(crate::pipeline::run(self, on_progress))
-    }
 }

@@ -6,6 +6,7 @@
 mod convert;
 mod error;
 mod job;
+mod limits;
 mod pace;
 mod pipeline;
 mod report;

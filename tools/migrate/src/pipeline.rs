@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 use tokio::task::JoinHandle;
 
 use crate::convert::{Converter, NO_PASSWORD, NOT_BLINDED, Outcome};
+use crate::limits::MAX_ROW_BYTES;
 use crate::pace::Paced;
 use crate::staging::Staging;
-use crate::table::{Content, MAX_ROW_BYTES, Row, Table};
+use crate::table::{Content, Row, Table};
 use crate::{Column, Error, Job, Progress, Report, TableError, Tally};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
@@ -17,7 +18,17 @@ const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
 /// Rows are read this far beyond the requests under way, so that one slow row stalls nothing.
 const READ_AHEAD_ROWS: usize = 512;
 
-pub(crate) async fn run(job: Job, mut on_progress: impl FnMut(Progress)) -> Result<Report, Error> {
+impl Job {
+    /// Runs to the end, calling `on_progress` a few times a second.
+    ///
+    /// After an error or a crash, running the same job again goes on from the last checkpoint.
+    pub fn run(self, on_progress: impl FnMut(Progress)) -> Result<Report, Error> {
+        let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build();
+        runtime.map_err(Error::Threads)?.block_on(run(self, on_progress))
+    }
+}
+
+async fn run(job: Job, mut on_progress: impl FnMut(Progress)) -> Result<Report, Error> {
     let Job { input, output, column, action } = job;
     let mut table = Table::open(&input, &column).map_err(Error::input(&input))?;
     Staging::check_vacant(&output)?;

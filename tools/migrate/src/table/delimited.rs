@@ -1,7 +1,8 @@
 //! The rows of a CSV or TSV file.
 
 use super::fields::{Fields, Quoting, split};
-use super::{Cell, Content, MAX_ROW_BYTES, NeedMore, Style, Text};
+use super::{Cell, Content, NeedMore, Style, Text};
+use crate::limits::MAX_ROW_BYTES;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Layout {

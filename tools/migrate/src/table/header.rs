@@ -6,9 +6,8 @@ use super::delimited::Layout;
 use super::fields::{Quoting, split};
 use super::{Text, positions};
 use crate::convert::looks_like_a_hash;
+use crate::limits::HEADER_SEARCH_LINES;
 use crate::{Column, TableError};
-
-pub(crate) const HEADER_SEARCH_LINES: usize = 100;
 
 const DELIMITERS: [u8; 4] = *b"\t,;|";
 

@@ -6,8 +6,9 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::{Cell, Content, HEADER_SEARCH_LINES, NeedMore, Style, Text, is_blank, positions};
+use super::{Cell, Content, NeedMore, Style, Text, is_blank, positions};
 use crate::TableError;
+use crate::limits::HEADER_SEARCH_LINES;
 
 /// Whether the file is JSON Lines. Any other JSON is refused.
 pub(super) fn recognize(sample: Text) -> Result<bool, TableError> {

@@ -17,12 +17,10 @@ use std::ops::Range;
 use std::path::Path;
 
 use self::delimited::Layout;
-pub(crate) use self::header::HEADER_SEARCH_LINES;
 pub(crate) use self::source::Encoding;
 use self::source::Source;
+use crate::limits::MAX_ROW_BYTES;
 use crate::{Column, TableError};
-
-pub(crate) const MAX_ROW_BYTES: usize = 16_000_000;
 
 /// How much of the start of a file is looked at to learn its format.
 const SAMPLE_BYTES: usize = 1_000_000;

@@ -1,8 +1,15 @@
 //! Why a call gave no answer.
 
+mod escrow;
+mod hash;
+mod record;
+
 use std::time::Duration;
 
-use crate::{EscrowError, HashError, MAX_PASSWORD_BYTES, RecordError};
+pub use self::escrow::EscrowError;
+pub use self::hash::HashError;
+pub use self::record::RecordError;
+use crate::MAX_PASSWORD_BYTES;
 
 /// A call gave no answer. This never means that a password is wrong.
 ///
