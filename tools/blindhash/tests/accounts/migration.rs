@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::operator::{BCRYPT, BCRYPT_PASSWORD, Operator, SEAL, UNSEAL};
 
-const PRODUCED: &str = include_str!("../../../../client/tests/fixtures/old_hashes.jsonl");
+const PRODUCED: &str = include_str!("../../../../client/rust/tests/fixtures/old_hashes.jsonl");
 
 #[test]
 fn every_producers_hash_verifies_when_blinded_and_comes_back_identical() {

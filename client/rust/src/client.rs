@@ -9,8 +9,8 @@ use crate::transport::{Salts, Transport};
 use crate::unblind::Inputs;
 use crate::workers::Workers;
 use crate::{
-    Answer, Blinded, Error, EscrowError, EscrowPublicKey, EscrowSecretKey, Hash1, OldHash,
-    Record, Salt2,
+    Answer, Blinded, Error, EscrowError, EscrowPublicKey, EscrowSecretKey, Hash1, OldHash, Record,
+    Salt2,
 };
 
 /// One app's link to a blindhash service. Its calls need a Tokio runtime with I/O and time enabled.
