@@ -10,7 +10,7 @@ use crate::dir::VolumeDir;
 use crate::error::Result;
 use crate::feed::{Opened, Wanted};
 use crate::flaw::{self, Flaw};
-use crate::header::Format;
+use crate::format::Format;
 use crate::manifest::Manifest;
 use crate::progress::Progress;
 use crate::watch::Watch;

@@ -1,4 +1,4 @@
-//! The directory of a volume on one mount, and the names in it.
+//! The directory of a volume on one mount, and the paths in it.
 
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
@@ -8,16 +8,8 @@ use blindhash_packet::Name;
 
 use crate::durable;
 use crate::error::{At, Error, Result};
+use crate::names::HEADER;
 use crate::watch::Hangs;
-
-pub(crate) const HEADER: &str = "volume.json";
-pub(crate) const SPEC: &str = "spec";
-pub(crate) const SIGNATURE: &str = "spec.sig";
-pub(crate) const NEXT_SPEC: &str = "spec.next";
-pub(crate) const NEXT_SIGNATURE: &str = "spec.next.sig";
-pub(crate) const PLACEMENT: &str = "placement.json";
-/// In `unfinished/`, the header of a copy. A new volume's is there as `volume.json`.
-pub(crate) const COPY_PLAN: &str = "copy.json";
 
 const LOCK_TRIES: usize = 20;
 const LOCK_PAUSE: Duration = Duration::from_millis(50);
@@ -109,10 +101,3 @@ impl PartialEq for VolumeDir {
 }
 
 impl Eq for VolumeDir {}
-
-/// Splits a name such as `00000012.pool` into its number and extension.
-pub(crate) fn numbered(name: &str) -> Option<(u32, &str)> {
-    let (digits, extension) = name.split_once('.')?;
-    let well_formed = digits.len() == 8 && digits.bytes().all(|byte| byte.is_ascii_digit());
-    Some((digits.parse().ok().filter(|_| well_formed)?, extension))
-}

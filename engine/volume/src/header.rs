@@ -1,8 +1,6 @@
 //! `volume.json`: what a volume is. It never changes.
 
-use std::fmt;
 use std::ops::Range;
-use std::str::FromStr;
 
 use blindhash_kernels::{RECORD_BYTES, Tags};
 use blindhash_packet::{Name, OrgKey, PoolSize};
@@ -11,8 +9,9 @@ use serde::{Deserialize, Serialize};
 use sha2::Sha512;
 
 use crate::error::{Error, Result};
-
-const MAX_FILE_MB: u32 = 2000;
+use crate::format::Format;
+use crate::hex::from_hex;
+use crate::limits::{MAX_FILE_MB, MAX_FILES};
 
 /// The contents of `volume.json`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -27,16 +26,6 @@ pub struct Header {
     pub kind: Kind,
     /// The random data in each file.
     pub file_size: PoolSize,
-}
-
-/// A format of the pool files. The blocks, and so the answers, are the same in each.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Format {
-    /// A block is followed by its CRC.
-    One = 1,
-    /// The check also covers the block's place.
-    #[default]
-    Two = 2,
 }
 
 /// What a volume's blocks are.
@@ -127,7 +116,7 @@ impl Header {
             _ if !size.mb().is_multiple_of(self.file_size.mb()) => {
                 Err(Error::PartFile { size, file_size: self.file_size })
             }
-            files if files > crate::spec::MAX_FILES => Err(Error::TooLarge),
+            files if files > MAX_FILES => Err(Error::TooLarge),
             files => Ok(files),
         }
     }
@@ -174,29 +163,6 @@ impl Header {
         };
         (serde_json::to_string(&json).expect("strings and numbers serialize") + "\n").into_bytes()
     }
-}
-
-impl FromStr for Format {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        match text {
-            "1" => Ok(Self::One),
-            "2" => Ok(Self::Two),
-            _ => Err("the format is 1 or 2"),
-        }
-    }
-}
-
-impl fmt::Display for Format {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        (*self as u8).fmt(f)
-    }
-}
-
-pub(crate) fn from_hex<const N: usize>(hex: &str) -> Option<[u8; N]> {
-    let mut bytes = [0; N];
-    (base16ct::mixed::decode(hex, &mut bytes).ok()?.len() == N).then_some(bytes)
 }
 
 fn key_check(org_key: &OrgKey, id: &[u8; 16]) -> Hmac<Sha512> {

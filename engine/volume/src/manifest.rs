@@ -5,9 +5,9 @@ use std::time::{Duration, UNIX_EPOCH};
 use blindhash_kernels::{Digest, Stream};
 use blindhash_packet::PoolSize;
 
-use crate::dir::{HEADER, NEXT_SIGNATURE, NEXT_SPEC, SIGNATURE, SPEC};
 use crate::error::{Error, Result};
-use crate::mount::Listing;
+use crate::listing::Listing;
+use crate::names::{HEADER, NEXT_SIGNATURE, NEXT_SPEC, SIGNATURE, SPEC};
 use crate::{FileSums, Header, Spec, Trust};
 
 /// What a trusted key says that a volume is.

@@ -1,15 +1,13 @@
 //! What one mount holds of a volume, and how that stands with the manifest.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::{fmt, fs, io};
+use std::collections::BTreeSet;
+use std::fmt;
 
-use crate::dir::{self, HEADER, NEXT_SIGNATURE, NEXT_SPEC, PLACEMENT, SIGNATURE, SPEC};
-use crate::error::{At, Error, Result};
+use crate::error::{Error, Result};
+use crate::listing::Listing;
 use crate::manifest::{SignedSpec, digest};
-use crate::spec::MAX_SPEC_BYTES;
-use crate::{Header, Lock, Manifest, Placement, Spec, Trust, VolumeDir, build, durable, parity};
-
-const MAX_SMALL_BYTES: u64 = 1 << 20;
+use crate::names::{HEADER, NEXT_SIGNATURE, NEXT_SPEC, PLACEMENT, SIGNATURE, SPEC};
+use crate::{Header, Lock, Manifest, Placement, Trust, VolumeDir, durable, marks, parity};
 
 /// One mount of a volume.
 #[derive(Clone, Debug)]
@@ -35,15 +33,6 @@ pub enum MountState {
     Empty,
     /// It cannot be read.
     Unavailable(String),
-}
-
-/// A volume directory as it was read, with nothing checked.
-pub(crate) struct Listing {
-    pub(crate) dir: VolumeDir,
-    pub(crate) header: Option<Vec<u8>>,
-    pub(crate) placement: Option<Placement>,
-    pub(crate) files: BTreeSet<u32>,
-    texts: BTreeMap<&'static str, Vec<u8>>,
 }
 
 impl Mount {
@@ -74,7 +63,7 @@ impl Mount {
             MountState::Ahead | MountState::Unavailable(_) => return Ok(()),
             MountState::Current => {}
             MountState::Behind | MountState::Empty => {
-                build::discard_abandoned(dir, manifest)?;
+                marks::discard_abandoned(dir, manifest)?;
                 self.files.retain(|&file| dir.pool(file).exists() || dir.parity(file).exists());
                 durable::replace(&dir.join(HEADER), &manifest.header_bytes)?;
                 durable::replace(&dir.join(SIGNATURE), &manifest.signed.signature)?;
@@ -91,7 +80,7 @@ impl Mount {
             durable::remove(&dir.join(NEXT_SIGNATURE))?;
             durable::remove(&dir.join(NEXT_SPEC))?;
         }
-        build::clear_staging(dir, manifest.file_count())
+        marks::clear_staging(dir, manifest.file_count())
     }
 
     pub(crate) fn judge(
@@ -112,61 +101,6 @@ impl Mount {
 }
 
 impl Listing {
-    pub(crate) fn read(dir: &VolumeDir) -> Result<Self> {
-        let mut files = BTreeSet::new();
-        match fs::read_dir(dir.path()) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                fs::metadata(dir.mount()).at("open", dir.mount())?;
-            }
-            entries => {
-                for entry in entries.at("open", dir.path())? {
-                    let name = entry.at("read", dir.path())?.file_name();
-                    if let Some((file, "pool" | "parity")) = name.to_str().and_then(dir::numbered) {
-                        files.insert(file);
-                    }
-                }
-            }
-        }
-        let mut texts = BTreeMap::new();
-        for name in [HEADER, PLACEMENT, SPEC, SIGNATURE, NEXT_SPEC, NEXT_SIGNATURE] {
-            let limit =
-                if matches!(name, SPEC | NEXT_SPEC) { MAX_SPEC_BYTES } else { MAX_SMALL_BYTES };
-            match durable::read(&dir.join(name), limit) {
-                // A bad sector here is damage to one small file, not the loss of the mount.
-                Err(Error::Io { cause, .. }) if cause.raw_os_error() == Some(EIO) => {
-                    texts.insert(name, Vec::new());
-                }
-                text => texts.extend(text?.map(|text| (name, text))),
-            }
-        }
-        let placement = texts.remove(PLACEMENT).and_then(|text| Placement::parse(&text));
-        Ok(Self { dir: dir.clone(), header: texts.remove(HEADER), placement, files, texts })
-    }
-
-    /// One of the specs or signatures.
-    pub(crate) fn text(&self, name: &str) -> Option<&[u8]> {
-        self.texts.get(name).map(Vec::as_slice)
-    }
-
-    /// One of the specs, if it parses. Its signature is not checked.
-    pub(crate) fn spec(&self, name: &str) -> Option<Spec> {
-        Spec::parse(self.text(name)?).ok()
-    }
-
-    /// Whether their specs and signatures are the same, byte for byte.
-    pub(crate) fn has_the_specs_of(&self, other: &Self) -> bool {
-        self.texts == other.texts
-    }
-
-    pub(crate) fn is_empty(&self) -> bool {
-        self.header.is_none() && self.texts.is_empty() && self.files.is_empty()
-    }
-
-    /// A file numbered `from` or above that no unfinished command accounts for.
-    pub(crate) fn stray(&self, from: u32) -> Option<u32> {
-        self.files.range(from..).copied().find(|&file| !self.dir.sums(file).exists())
-    }
-
     fn state(&self, manifest: &Manifest, trust: &Trust) -> Result<MountState> {
         if self.is_empty() {
             return Ok(MountState::Empty);
@@ -239,7 +173,6 @@ impl Listing {
 
 const OTHER_ID: &str = "the ids differ";
 const OTHER_FORMAT: &str = "one is the other in another format";
-const EIO: i32 = rustix::io::Errno::IO.raw_os_error();
 
 impl fmt::Display for MountState {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -4,12 +4,9 @@ use std::collections::BTreeMap;
 
 use blindhash_kernels::Digest;
 
-use crate::dir::{HEADER, numbered};
-use crate::header::from_hex;
-
-pub(crate) const MAX_FILES: u32 = 1_000_000;
-/// Two lines for each file, with room to spare.
-pub(crate) const MAX_SPEC_BYTES: u64 = 320 * MAX_FILES as u64;
+use crate::hex::from_hex;
+use crate::limits::MAX_FILES;
+use crate::names::{HEADER, numbered};
 
 /// A parsed spec. Parsing proves nothing about who wrote it: see [`Manifest`](crate::Manifest).
 #[derive(Clone, Debug, PartialEq, Eq)]

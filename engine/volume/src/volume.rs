@@ -9,14 +9,12 @@ use std::time::{Duration, Instant};
 use blindhash_packet::Name;
 
 use crate::bare::refuse_bare;
-use crate::dir::{NEXT_SIGNATURE, NEXT_SPEC};
 use crate::error::{At, Error, Result};
+use crate::limits::MAX_MOUNTS;
+use crate::listing::Listing;
 use crate::manifest::SignedSpec;
-use crate::mount::Listing;
+use crate::names::{NEXT_SIGNATURE, NEXT_SPEC};
 use crate::{Lock, Manifest, Mount, MountState, Placement, Trust, VolumeDir, durable};
-
-/// The most mounts that a volume can have.
-pub const MAX_MOUNTS: usize = 64;
 
 /// A mount that takes longer than this to list counts as unavailable.
 const LISTING_TIMEOUT: Duration = Duration::from_secs(10);

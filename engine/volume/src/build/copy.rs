@@ -9,10 +9,11 @@ use blindhash_sys::{MAX_ALIGNMENT, Pages};
 
 use super::pool_file::Source;
 use super::{AHEAD, Build, Built};
-use crate::dir::{PLACEMENT, SIGNATURE};
 use crate::error::{Error, Result};
-use crate::header::{Format, Header};
+use crate::format::Format;
+use crate::header::Header;
 use crate::mount::MountState;
+use crate::names::{PLACEMENT, SIGNATURE};
 use crate::placement::{Placement, missing_copies};
 use crate::repair::Repair;
 use crate::signing::Trust;

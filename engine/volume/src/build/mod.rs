@@ -13,13 +13,13 @@ use std::path::PathBuf;
 use blindhash_packet::{Name, OrgKey, PoolSize};
 
 pub use copy::Signing;
-pub(crate) use staging::{clear_staging, discard_abandoned};
 
 use crate::bare::refuse_bare;
-use crate::dir::{COPY_PLAN, HEADER, NEXT_SIGNATURE, NEXT_SPEC, PLACEMENT, SIGNATURE, SPEC};
 use crate::error::{Error, Result};
+use crate::listing::Listing;
 use crate::manifest::digest;
-use crate::mount::Listing;
+use crate::marks::clear_staging;
+use crate::names::{COPY_PLAN, HEADER, NEXT_SIGNATURE, NEXT_SPEC, PLACEMENT, SIGNATURE, SPEC};
 use crate::signing::{KeyError, SignatureError};
 use crate::volume::{dirs, list};
 use crate::{

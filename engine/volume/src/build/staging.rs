@@ -11,19 +11,17 @@ use std::os::unix::fs::MetadataExt;
 use blindhash_kernels::Digest;
 
 use super::pool_file::Source;
-use crate::dir::{self, COPY_PLAN, HEADER, NEXT_SPEC};
 use crate::durable::{self, Draft};
 use crate::error::{At, Error, Result};
+use crate::listing::Listing;
 use crate::manifest::digest;
-use crate::mount::Listing;
+use crate::marks::{self, discard, remove_staged};
+use crate::names::NEXT_SPEC;
 use crate::parity::{self, Layout};
 use crate::watch::{LONG_PATIENCE, Watch};
 use crate::{
-    FileSums, Format, Header, Manifest, Progress, Spec, VolumeDir, digests, placement, transfer,
-    workers,
+    FileSums, Format, Header, Progress, Spec, VolumeDir, digests, placement, transfer, workers,
 };
-
-const MAX_MARK_BYTES: u64 = 1024;
 
 /// The making of some new files.
 pub(super) struct Staging<'a> {
@@ -119,7 +117,7 @@ impl Staging<'_> {
     fn marks(&self, file: u32) -> Result<Vec<(usize, Option<FileSums>)>> {
         let mut marked = Vec::new();
         for (mount, Listing { dir, .. }) in self.listings.iter().enumerate() {
-            if let Some(mark) = durable::read(&dir.sums(file), MAX_MARK_BYTES)? {
+            if let Some(mark) = marks::read(dir, file)? {
                 marked.push((mount, self.complete_copy(dir, file, &mark)?));
             }
         }
@@ -250,53 +248,4 @@ impl Staging<'_> {
     fn dir(&self, mount: usize) -> &VolumeDir {
         &self.listings[mount].dir
     }
-}
-
-/// Removes the files of an abandoned growth where `manifest` lists those of another. Their blocks
-/// have the right places, so they would pass every check but the digest.
-pub(crate) fn discard_abandoned(dir: &VolumeDir, manifest: &Manifest) -> Result<()> {
-    for file in (0..manifest.file_count()).filter(|_| dir.staging().path().exists()) {
-        let mark = durable::read(&dir.sums(file), MAX_MARK_BYTES)?.unwrap_or_default();
-        let (watch, progress) = (Watch::default(), Progress::default());
-        // A mark can be damaged too, so it is believed only if the file bears it out.
-        if let Some(&other) = mark.first_chunk().filter(|&it| *it != manifest.sums(file).pool)
-            && digests::matches(&dir.pool(file), other, u64::MAX, &watch, &progress)?
-        {
-            discard(dir, file)?;
-        }
-    }
-    Ok(())
-}
-
-/// Clears the marks of the first `signed_files` files, and `unfinished/` itself if it is then empty.
-pub(crate) fn clear_staging(dir: &VolumeDir, signed_files: u32) -> Result<()> {
-    let staging = dir.staging();
-    if staging.path().exists() {
-        remove_staged(dir, |file, _| file < signed_files)?;
-        [HEADER, COPY_PLAN].iter().try_for_each(|plan| durable::remove(&staging.join(plan)))?;
-        let _ = fs::remove_dir(staging.path());
-    }
-    Ok(())
-}
-
-fn remove_staged(dir: &VolumeDir, unwanted: impl Fn(u32, &str) -> bool) -> Result<()> {
-    let staging = dir.staging();
-    for entry in fs::read_dir(staging.path()).at("open", staging.path())? {
-        let name = entry.at("read", staging.path())?.file_name();
-        let name = name.to_string_lossy();
-        if dir::numbered(&name).is_some_and(|(file, _)| unwanted(file, &name)) {
-            durable::remove(&staging.join(&name))?;
-        }
-    }
-    Ok(())
-}
-
-/// Removes a marked copy that is incomplete, or that lost to another made with other mounts.
-fn discard(dir: &VolumeDir, file: u32) -> Result<()> {
-    for dir in [dir, &dir.staging()] {
-        durable::remove(&dir.pool(file))?;
-        durable::remove(&dir.parity(file))?;
-    }
-    durable::sync_dir(dir.path())?;
-    durable::remove(&dir.sums(file))
 }

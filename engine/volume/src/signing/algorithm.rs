@@ -11,7 +11,7 @@ use pgp::types::{
     SignatureBytes,
 };
 
-use super::validity::names;
+use super::issuer::names;
 
 const MAX_RSA_BITS: usize = 8192;
 /// The order of secp256k1's group, in two halves (SEC 2, 2.4.1).

@@ -4,7 +4,8 @@ use pgp::composed::{Deserializable, SignedPublicKey};
 use pgp::types::{Fingerprint, KeyDetails, Tag};
 use zeroize::Zeroizing;
 
-use super::packets::{Packet, Part};
+use super::packets::Packet;
+use super::parts::Part;
 use super::revocation::{Follows, Revocation};
 use super::{KeyError, algorithm};
 

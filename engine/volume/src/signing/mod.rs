@@ -2,8 +2,10 @@
 
 mod algorithm;
 mod armor;
+mod issuer;
 mod keyring;
 mod packets;
+mod parts;
 mod revocation;
 mod sign_key;
 mod trust;

@@ -9,7 +9,7 @@ use pgp::packet::{Signature, SignatureType};
 use pgp::types::{Fingerprint, KeyDetails};
 
 use super::algorithm::normalized;
-use super::validity::names;
+use super::issuer::names;
 
 /// The revocation of a key or a subkey.
 #[derive(Clone, Debug)]

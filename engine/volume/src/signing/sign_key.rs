@@ -10,7 +10,7 @@ use rand::rngs::OsRng;
 use zeroize::Zeroizing;
 
 use super::revocation::Revocation;
-use super::{KeyError, Trust, algorithm, keyring, packets};
+use super::{KeyError, Trust, algorithm, keyring, parts};
 
 /// An OpenPGP secret key without a passphrase, which has been seen to make a good signature.
 pub struct SignKey {
@@ -31,7 +31,7 @@ impl SignKey {
 
     /// Reads a key file, binary or armored.
     pub fn parse(file: &[u8]) -> Result<Self, KeyError> {
-        let parts = packets::split(file).into_iter().collect::<Result<Vec<_>, _>>()?;
+        let parts = parts::split(file).into_iter().collect::<Result<Vec<_>, _>>()?;
         let revocations = keyring::revocations(&parts)?;
         let mut refusal = KeyError::NotAKey;
         for bytes in keyring::keys(&parts)? {

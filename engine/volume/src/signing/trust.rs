@@ -7,7 +7,7 @@ use pgp::types::{Fingerprint, KeyDetails, Timestamp, VerifyingKey};
 
 use super::revocation::Revocation;
 use super::validity::{self, Standing};
-use super::{KeyError, SignatureError, algorithm, keyring, packets};
+use super::{KeyError, SignatureError, algorithm, issuer, keyring, parts};
 
 /// The keys that the operator trusts. They come from settings, never from the volume.
 #[derive(Clone, Debug, Default)]
@@ -31,7 +31,7 @@ impl Trust {
     ///
     /// Whatever cannot be read is an error, because it may be a revocation.
     pub fn add(&mut self, file: &[u8]) -> Result<(), KeyError> {
-        let parts = packets::split(file).into_iter().collect::<Result<Vec<_>, _>>()?;
+        let parts = parts::split(file).into_iter().collect::<Result<Vec<_>, _>>()?;
         let certificates = keyring::certificates(&parts)?;
         let revocations = keyring::revocations(&parts)?;
         if certificates.is_empty() && revocations.is_empty() {
@@ -45,7 +45,7 @@ impl Trust {
     /// Checks a detached signature. Of several in one file, the good one that lasts longest counts.
     pub(crate) fn verify(&self, text: &[u8], signature: &[u8]) -> Result<Accepted, SignatureError> {
         // A signature can only add trust, so one that cannot be read does not spoil the others.
-        let parts: Vec<_> = packets::split(signature).into_iter().flatten().collect();
+        let parts: Vec<_> = parts::split(signature).into_iter().flatten().collect();
         let signatures = parts.iter().flat_map(|part| part.packets()).filter_map(|p| p.signature());
         let results = signatures.flat_map(|signature| self.verify_one(text, &signature));
         let best = results.reduce(|best, next| if rank(&next) > rank(&best) { next } else { best });
@@ -113,7 +113,7 @@ impl Check<'_> {
         standing: impl FnOnce() -> Standing,
     ) -> Option<Result<Accepted, SignatureError>> {
         let Self { signature, .. } = self;
-        if !validity::names(signature, key) {
+        if !issuer::names(signature, key) {
             return None;
         }
         let primary = self.certificate.primary_key.fingerprint();

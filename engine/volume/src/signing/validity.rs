@@ -53,12 +53,6 @@ pub(super) fn of_subkey(certificate: &SignedPublicKey, subkey: &SignedPublicSubK
     }
 }
 
-/// Whether a signature says that `key` made it.
-pub(super) fn names(signature: &Signature, key: &impl KeyDetails) -> bool {
-    signature.issuer_fingerprint().contains(&&key.fingerprint())
-        || signature.issuer_key_id().contains(&&key.legacy_key_id())
-}
-
 fn newest<'a>(signatures: impl Iterator<Item = &'a Signature>) -> Option<&'a Signature> {
     signatures.max_by_key(|signature| signature.created().map(|time| time.as_secs()))
 }
