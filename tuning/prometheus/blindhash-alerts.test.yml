@@ -180,3 +180,13 @@ tests:
       - expr: 'count(ALERTS{alertname="BlindhashLogBlocked",alertstate="firing"})'
         eval_time: 55m
         exp_samples: [{ value: 1 }]
+
+  - interval: 1m
+    input_series:
+      - series: 'blindhash_server_certificate_expiry_seconds{instance="a"}'
+        values: 1211400x61
+    promql_expr_test:
+      - { expr: 'ALERTS{alertname="BlindhashCertificateExpiring"}', eval_time: 29m }
+      - expr: 'count(ALERTS{alertname="BlindhashCertificateExpiring",alertstate="firing"})'
+        eval_time: 55m
+        exp_samples: [{ value: 1 }]

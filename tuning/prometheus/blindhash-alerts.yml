@@ -93,6 +93,14 @@ groups:
           summary: Files have fewer copies than they should
           runbook: A failed drive
 
+      # Renewal is usually automatic, 30 days ahead, so by now it has failed.
+      - alert: BlindhashCertificateExpiring
+        expr: blindhash_server_certificate_expiry_seconds - time() < 14 * 86400
+        labels: { severity: ticket }
+        annotations:
+          summary: The server's certificate ends within 14 days
+          runbook: Upgrades and certificates
+
       # From then on no engine can start.
       - alert: BlindhashSignatureExpiring
         expr: blindhash_engine_signature_expiry_seconds - time() < 30 * 86400

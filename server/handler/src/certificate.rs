@@ -1,5 +1,6 @@
 //! The server's certificate, which can be replaced while it runs.
 
+use std::ops::RangeInclusive;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use rustls::crypto::CryptoProvider;
@@ -14,7 +15,10 @@ use crate::Error;
 
 /// A chain and the key that belongs to it.
 #[derive(Clone, Debug)]
-pub struct Certificate(Arc<CertifiedKey>);
+pub struct Certificate {
+    pair: Arc<CertifiedKey>,
+    validity: RangeInclusive<u64>,
+}
 
 /// The certificate for new connections.
 #[derive(Debug)]
@@ -42,7 +46,16 @@ impl Certificate {
                 _ => "the key is not RSA of 2048 to 4096 bits, P-256, P-384 or Ed25519",
             })
         })?;
-        Ok(Self(pair.into()))
+        let (_, own) = x509_parser::parse_x509_certificate(&pair.cert[0])
+            .map_err(|_| Error::Tls("the first certificate cannot be read"))?;
+        let [from, to] = [own.validity().not_before, own.validity().not_after]
+            .map(|time| time.timestamp().max(0) as u64);
+        Ok(Self { pair: pair.into(), validity: from..=to })
+    }
+
+    /// When clients accept the first certificate, in seconds since 1970.
+    pub fn validity(&self) -> RangeInclusive<u64> {
+        self.validity.clone()
     }
 }
 
@@ -57,6 +70,10 @@ impl Current {
         (current, Arc::new(config).into())
     }
 
+    pub(crate) fn validity(&self) -> RangeInclusive<u64> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner).validity()
+    }
+
     pub(crate) fn set(&self, certificate: Certificate) {
         *self.0.write().unwrap_or_else(PoisonError::into_inner) = certificate;
     }
@@ -64,7 +81,7 @@ impl Current {
 
 impl ResolvesServerCert for Current {
     fn resolve(&self, _: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
-        Some(Arc::clone(&self.0.read().unwrap_or_else(PoisonError::into_inner).0))
+        Some(Arc::clone(&self.0.read().unwrap_or_else(PoisonError::into_inner).pair))
     }
 }
 

@@ -23,7 +23,7 @@ use crate::settings::Settings;
 
 const SWEEP_INTERVAL: Duration = Duration::from_millis(250);
 /// How long a stopping server waits for slow clients, beyond the deadline of a request.
-const DRAIN: Duration = Duration::from_secs(3);
+const DRAIN: Duration = Duration::from_millis(2500);
 
 /// What a core is put together from.
 pub(crate) struct Core {

@@ -3,7 +3,9 @@
 //! Each server admits from its own bucket, and five times a second adds what it admitted to one in
 //! the database and takes over that one's level. What they overshoot between times is a debt, which
 //! they then work off. So that it stays small, each may meanwhile use only its share of what is left
-//! of the burst. A server that is cut off keeps to its equal share.
+//! of the burst. What it has just used comes wholly out of that share, because the others may have
+//! used theirs at the same moment and not yet said so. A server that is cut off keeps to its equal
+//! share.
 
 use std::collections::HashMap;
 use std::sync::atomic::AtomicU64;
@@ -64,6 +66,7 @@ impl Fleet {
         for entry in directory.apps.values() {
             let total = entry.meter.authorized();
             let admitted = total - entry.meter.shared.swap(total, Relaxed);
+            let recent = entry.meter.recent_bursts();
             let Some(limit) = entry.limit.filter(|_| servers > 1) else {
                 entry.meter.bucket.withhold(Duration::ZERO);
                 continue;
@@ -79,18 +82,20 @@ impl Fleet {
                     ceiling,
                 });
             }
-            limited.insert(subject, (&entry.meter, limit, total));
+            limited.insert(subject, (&entry.meter, limit, total, limit.cost(recent)));
         }
         // Rows are locked in one order by all, so that no two servers wait for each other.
         spending.sort_by(|a, b| a.subject.cmp(&b.subject));
         if !limited.is_empty() {
             let debts: HashMap<_, _> = registry.spend(&spending, period)?.into_iter().collect();
-            for (subject, (meter, limit, told)) in limited {
+            for (subject, (meter, limit, told, recent)) in limited {
                 let debt = debts.get(&subject).copied().unwrap_or_default();
                 let since = limit.cost(meter.authorized() - told);
                 meter.bucket.defer_to(self.started.elapsed() + debt + since);
                 let burst = limit.burst_left(debt);
-                meter.bucket.withhold(burst - burst / servers as u32);
+                meter
+                    .bucket
+                    .withhold(burst - ((burst + recent) / servers as u32).saturating_sub(recent));
             }
         }
         self.heard_at_ms.store(self.started.elapsed().as_millis() as u64, Relaxed);

@@ -52,6 +52,8 @@ pub(crate) struct AppMeter {
     pub(crate) bucket: Bucket,
     /// The authorized requests that other servers have been told of.
     pub(crate) shared: AtomicU64,
+    /// The count of `Burst` at the last few reports, the newest first.
+    bursts_before: [AtomicU64; 4],
 }
 
 pub(crate) struct EngineMeter {
@@ -86,11 +88,18 @@ impl<const N: usize> Tally<N> {
 
 impl AppMeter {
     pub(crate) fn new(cores: usize) -> Self {
-        Self { counts: Tally::new(cores), bucket: Bucket::default(), shared: AtomicU64::new(0) }
+        let (bucket, shared, bursts_before) = Default::default();
+        Self { counts: Tally::new(cores), bucket, shared, bursts_before }
     }
 
     pub(crate) fn count(&self, core: usize, count: AppCount) {
         self.counts.add(core, count as usize, 1);
+    }
+
+    /// The requests that drew on the burst since four calls ago. Call it once for each report.
+    pub(crate) fn recent_bursts(&self) -> u64 {
+        let total = self.counts.totals()[AppCount::Burst as usize];
+        total - self.bursts_before.iter().fold(total, |newer, slot| slot.swap(newer, Relaxed))
     }
 
     pub(crate) fn authorized(&self) -> u64 {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use socket2::Socket;
@@ -22,9 +22,14 @@ use crate::net::acceptor::{self, Door};
 use crate::registrar::Registrar;
 use crate::{Certificate, Error, Settings, Stats, stats};
 
+/// How long stopping may take, beyond the deadline of a request.
+const STOP_TIME: Duration = Duration::from_secs(3);
+
 /// A running server. Dropping it answers the requests in hand, writes the counts, and stops it.
 pub struct Server {
     address: SocketAddr,
+    /// The longest that stopping takes.
+    stop_time: Duration,
     listener: Arc<Socket>,
     certificate: Arc<Current>,
     cores: Vec<JoinHandle<()>>,
@@ -34,7 +39,7 @@ pub struct Server {
     fleet: Arc<Fleet>,
     refusals: Arc<Refusals>,
     deliveries: Arc<Deliveries>,
-    _registrar: Registrar,
+    registrar: Registrar,
 }
 
 impl Server {
@@ -53,7 +58,7 @@ impl Server {
         let notifier =
             Notifier::start(Carriers { mail, sms, deliveries: Arc::clone(&deliveries) })?;
         let (publisher, directory) = watch::channel(Arc::default());
-        let _registrar = Registrar::start(&settings, publisher, Arc::clone(&fleet), notifier)?;
+        let registrar = Registrar::start(&settings, publisher, Arc::clone(&fleet), notifier)?;
 
         let connections: Vec<Arc<_>> = (0..cores).map(|_| Arc::default()).collect();
         let (mut doors, mut cores) = (Vec::new(), Vec::new());
@@ -79,6 +84,7 @@ impl Server {
             .spawn(move || acceptor::accept(&accepting, doors))?;
         Ok(Self {
             address,
+            stop_time: settings.limits.deadline + STOP_TIME,
             listener,
             certificate,
             cores,
@@ -87,7 +93,7 @@ impl Server {
             fleet,
             refusals,
             deliveries,
-            _registrar,
+            registrar,
         })
     }
 
@@ -109,6 +115,7 @@ impl Server {
             engines: stats::engines(&directory),
             refusals: self.refusals.totals(),
             connections: self.connections.iter().map(|count| count.load(Relaxed)).sum(),
+            certificate: self.certificate.validity(),
             registry_up: self.fleet.is_in_touch(self.fleet.clock(Instant::now())),
             servers: self.fleet.servers(),
             alerts_sent: self.deliveries.sent.load(Relaxed),
@@ -119,8 +126,10 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
+        let deadline = Instant::now() + self.stop_time;
         let _ = self.listener.shutdown(Shutdown::Both);
         self.cores.drain(..).for_each(|core| drop(core.join()));
+        self.registrar.stop(deadline);
     }
 }
 

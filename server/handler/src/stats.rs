@@ -18,6 +18,8 @@ pub struct Stats {
     pub refusals: Vec<(&'static str, u64)>,
     /// The connections that are open.
     pub connections: usize,
+    /// When its certificate is valid, in seconds since 1970.
+    pub certificate: std::ops::RangeInclusive<u64>,
     /// Whether the registry's database answers.
     pub registry_up: bool,
     /// How many servers share the registry.

@@ -1,18 +1,17 @@
 //! `blindhash doctor`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::SystemTime;
 
 use anyhow::Context;
 use blindhash_doctor::{Deployment, Host, Report, Verdict, examine};
 use blindhash_engine::Settings;
-use toml::{Table, Value};
+use toml::Value;
 
-use crate::config;
+use crate::installed::{self, Installed};
 use crate::output::{Format, say};
 
-const CONFIG_DIR: &str = "/etc/blindhash";
 /// The server's keys that name a file with a secret in it.
 const SECRET_KEYS: [&str; 3] = ["tls_key", "smtp_password_file", "sms_token_file"];
 
@@ -55,54 +54,38 @@ impl Args {
     }
 
     fn deployment(&self) -> anyhow::Result<Deployment> {
-        let default = self.root.join(CONFIG_DIR.trim_start_matches('/'));
+        let default = self.root.join(installed::DIR.trim_start_matches('/'));
         let dir = self.config_dir.as_ref().unwrap_or(&default);
         let found = self.config_dir.is_none() || dir.is_dir();
         anyhow::ensure!(found, "{} is not a directory", dir.display());
-        let read = |name| match dir.join(name) {
-            path if path.exists() => config::read(&path),
-            _ => Ok(Table::new()),
-        };
-        let (engine, server) = (read("engine.toml")?, read("server.toml")?);
+        let (engine, server) =
+            (Installed::within(dir, "engine.toml")?, Installed::within(dir, "server.toml")?);
 
         let mut secrets = self.key_files.clone();
-        secrets.extend(SECRET_KEYS.iter().flat_map(|key| paths(&server, key, dir)));
+        secrets.extend(SECRET_KEYS.iter().flat_map(|key| server.paths(key)));
         // A SQLite registry is made on first use.
-        secrets.extend(paths(&server, "registry", dir).into_iter().filter(|path| path.exists()));
+        secrets.extend(server.paths("registry").into_iter().filter(|path| path.exists()));
         let has_password = |url: &str| url.contains("://") && url.contains(['@', '?']);
-        if get(&server, "registry").and_then(Value::as_str).is_some_and(has_password) {
+        if server.text("registry").is_some_and(has_password) {
             secrets.push(dir.join("server.toml"));
         }
         let tunnels = std::fs::read_dir(dir.join("spiped")).into_iter().flatten().flatten();
         let is_key = |path: &PathBuf| path.extension().is_some_and(|it| it == "key");
         secrets.extend(tunnels.map(|entry| entry.path()).filter(is_key));
 
-        let depth = get(&engine, "queue_depth").and_then(|it| it.as_integer()?.try_into().ok());
+        let depth = engine.get("queue_depth").and_then(|it| it.as_integer()?.try_into().ok());
         Ok(Deployment {
             mounts: match self.mounts.is_empty() {
-                true => paths(&engine, "mount", dir),
+                true => engine.paths("mount"),
                 false => self.mounts.clone(),
             },
             queue_depth: depth.unwrap_or(Settings::QUEUE_DEPTH),
-            poll: get(&engine, "poll").and_then(Value::as_bool) == Some(true),
-            io: get(&engine, "io").and_then(Value::as_str).map(String::from),
+            poll: engine.get("poll").and_then(Value::as_bool) == Some(true),
+            io: engine.text("io").map(String::from),
             secrets,
-            certificates: [paths(&server, "tls_cert", dir), self.certificates.clone()].concat(),
+            certificates: [server.paths("tls_cert"), self.certificates.clone()].concat(),
         })
     }
-}
-
-/// A key may be written with hyphens too.
-fn get<'a>(table: &'a Table, key: &str) -> Option<&'a Value> {
-    table.get(key).or_else(|| table.get(&key.replace('_', "-")))
-}
-
-/// The files that a key names. A URL names none, and may hold a password.
-fn paths(table: &Table, key: &str, base: &Path) -> Vec<PathBuf> {
-    let Some(value) = get(table, key) else { return Vec::new() };
-    let values = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
-    let names = values.iter().filter_map(Value::as_str).filter(|text| !text.contains("://"));
-    names.map(|name| base.join(name)).collect()
 }
 
 fn print(report: &Report) -> anyhow::Result<()> {

@@ -7,6 +7,7 @@ mod dev;
 mod doctor;
 mod engine;
 mod files;
+mod installed;
 mod output;
 mod progress;
 mod registry;
@@ -55,6 +56,7 @@ enum Cli {
 
 fn main() -> ExitCode {
     let result = config::expand(Cli::command(), std::env::args_os().collect())
+        .and_then(|arguments| installed::complete(Cli::command(), arguments))
         .and_then(|arguments| Cli::parse_from(arguments).run());
     let status = result.unwrap_or_else(|error| {
         if !output::is_closed(&error) {

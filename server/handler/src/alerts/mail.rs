@@ -1,12 +1,15 @@
 //! Alerts by SMTP.
 
+use std::time::{Duration, UNIX_EPOCH};
+
 use lettre::message::Mailbox;
 use lettre::message::header::ContentType;
 use lettre::transport::smtp::authentication::Credentials;
 use lettre::{AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
 use url::Url;
 
-use super::{Alert, is_local};
+use super::alert::{Alert, Failure, quote};
+use super::is_local;
 use crate::Error;
 
 type Transport = AsyncSmtpTransport<Tokio1Executor>;
@@ -45,14 +48,24 @@ impl Mail {
         Ok(Self { transport: builder.build(), from })
     }
 
-    pub(super) async fn send(&self, to: &str, alert: &Alert) -> Result<(), String> {
+    pub(super) async fn send(&self, to: &str, alert: &Alert) -> Result<(), Failure> {
         let message = Message::builder()
             .from(self.from.clone())
-            .to(to.parse().map_err(|_| "it is not an email address")?)
+            .to(to.parse().map_err(|_| Failure::lasting("it is not an email address"))?)
             .subject(format!("blindhash: {} for {}", alert.kind, alert.subject))
+            .message_id(Some(format!(
+                "<{}.{:x}@{}>",
+                alert.time_ms,
+                alert.nonce,
+                self.from.email.domain()
+            )))
+            .date(UNIX_EPOCH + Duration::from_millis(alert.time_ms))
             .header(ContentType::TEXT_PLAIN)
             .body(alert.message.clone())
-            .map_err(|error| error.to_string())?;
-        self.transport.send(message).await.map(drop).map_err(|error| error.to_string())
+            .map_err(Failure::lasting)?;
+        self.transport.send(message).await.map(drop).map_err(|error| Failure {
+            why: quote(&error.to_string(), std::iter::empty()),
+            lasting: error.is_permanent(),
+        })
     }
 }

@@ -1,5 +1,6 @@
 //! Delivering alerts by email, SMS and webhook, on a thread of their own.
 
+mod alert;
 mod mail;
 mod web;
 
@@ -16,6 +17,8 @@ use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 use tracing::{error, warn};
 
+pub(crate) use alert::Alert;
+use alert::Failure;
 pub use mail::Mail;
 pub use web::Sms;
 use web::Web;
@@ -26,15 +29,6 @@ const TRY_TIME: Duration = Duration::from_secs(10);
 const MAX_UNDER_WAY: usize = 256;
 /// How long a stopping server waits for the deliveries under way.
 const LAST_CHANCE: Duration = Duration::from_secs(2);
-
-/// Something that people should know. It holds names and numbers, and no secret.
-#[derive(Clone)]
-pub(crate) struct Alert {
-    pub(crate) kind: &'static str,
-    /// The app or the engine.
-    pub(crate) subject: String,
-    pub(crate) message: String,
-}
 
 /// How the deliveries have ended.
 #[derive(Default)]
@@ -112,13 +106,15 @@ async fn deliver(alert: Alert, target: Target, web: Web, carriers: Arc<Carriers>
                 );
             }
         };
-        match result.unwrap_or(Err("it does not answer".into())) {
+        match result.unwrap_or(Err(Failure::passing("it does not answer"))) {
             Ok(()) => {
                 carriers.deliveries.sent.fetch_add(1, Relaxed);
                 return;
             }
-            Err(why) if tries == TRIES => return give_up(&target, &why, &carriers),
-            Err(why) if tries == 1 => {
+            Err(Failure { why, lasting }) if lasting || tries == TRIES => {
+                return give_up(&target, &why, &carriers);
+            }
+            Err(Failure { why, .. }) if tries == 1 => {
                 warn!("cannot alert {}, and will try again: {why}", describe(&target))
             }
             Err(_) => {}

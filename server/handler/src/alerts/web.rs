@@ -3,7 +3,7 @@
 use std::error::Error as _;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use blindhash_registry::now_ms;
+use http_body_util::BodyExt;
 use hyper::Request;
 use hyper::header::{AUTHORIZATION, CONTENT_TYPE, USER_AGENT};
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
@@ -11,12 +11,16 @@ use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::rt::TokioExecutor;
 use rustls::{ClientConfig, RootCertStore};
-use url::{Url, form_urlencoded};
+use url::{Position, Url, form_urlencoded};
 use zeroize::Zeroizing;
 
-use super::{Alert, is_local};
+use super::alert::{Alert, Failure, quote};
+use super::is_local;
 use crate::Error;
 use crate::certificate::provider;
+
+/// How much of a refusal is read.
+const MAX_BODY_BYTES: usize = 4096;
 
 /// An account with an SMS service.
 #[derive(Clone)]
@@ -70,14 +74,14 @@ impl Web {
     pub(super) async fn hook(
         &self,
         url: &Url,
-        Alert { kind, subject, message }: &Alert,
-    ) -> Result<(), String> {
+        Alert { kind, subject, message, time_ms, .. }: &Alert,
+    ) -> Result<(), Failure> {
         // Chat services show `text`.
-        let body = serde_json::json!({ "kind": kind, "subject": subject, "text": message, "time_ms": now_ms() });
+        let body = serde_json::json!({ "kind": kind, "subject": subject, "text": message, "time_ms": time_ms });
         let login = format!("{}:{}", url.username(), url.password().unwrap_or_default());
         let login: Vec<_> = percent_encoding::percent_decode_str(&login).collect();
         if login != b":" && !is_private(url) {
-            return Err("its URL has a password, which needs https://".into());
+            return Err(Failure::lasting("its URL has a password, which needs https://"));
         }
         let mut url = url.clone();
         let _ = url.set_username("").and(url.set_password(None));
@@ -85,7 +89,7 @@ impl Web {
             .await
     }
 
-    pub(super) async fn text(&self, sms: &Sms, to: &str, alert: &Alert) -> Result<(), String> {
+    pub(super) async fn text(&self, sms: &Sms, to: &str, alert: &Alert) -> Result<(), Failure> {
         let fields =
             [("To", to), ("From", &sms.from), ("Body", &format!("blindhash: {}", alert.message))];
         let body = form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish();
@@ -98,19 +102,40 @@ impl Web {
         login: Option<&[u8]>,
         kind: &str,
         body: String,
-    ) -> Result<(), String> {
+    ) -> Result<(), Failure> {
         let mut request =
             Request::post(url.as_str()).header(CONTENT_TYPE, kind).header(USER_AGENT, "blindhash");
-        if let Some(login) = login {
-            request =
-                request.header(AUTHORIZATION, format!("Basic {}", BASE64_STANDARD.encode(login)));
+        let encoded = login.map(|login| BASE64_STANDARD.encode(login));
+        if let Some(encoded) = &encoded {
+            request = request.header(AUTHORIZATION, format!("Basic {encoded}"));
         }
-        let request = request.body(body).map_err(|error| error.to_string())?;
+        let request = request.body(body).map_err(Failure::lasting)?;
         let response = self.0.request(request).await.map_err(|error| {
             let causes = std::iter::successors(error.source(), |&cause| cause.source());
-            causes.last().map_or_else(|| error.to_string(), ToString::to_string)
+            causes.last().map_or_else(|| Failure::passing(&error), Failure::passing)
         })?;
-        let status = response.status();
-        status.is_success().then_some(()).ok_or_else(|| format!("it answers with status {status}"))
+        let (status, mut body) = (response.status(), response.into_body());
+        if status.is_success() {
+            return Ok(());
+        }
+        let mut words = Vec::new();
+        while words.len() < MAX_BODY_BYTES
+            && let Some(Ok(frame)) = body.frame().await
+        {
+            words.extend(frame.into_data().unwrap_or_default());
+        }
+        // Any part of the path or the query may be the webhook's password.
+        let login = String::from_utf8_lossy(login.unwrap_or_default());
+        let parts =
+            url[Position::BeforePath..].split(['/', '?', '&', '=']).filter(|it| it.len() > 5);
+        let secrets =
+            encoded.as_deref().into_iter().chain(login.split_once(':').map(|it| it.1)).chain(parts);
+        let words = quote(&String::from_utf8_lossy(&words), secrets);
+        // RFC 9110, 15.5.9; RFC 8470, 5.2; RFC 6585, 4.
+        let may_pass = status.is_server_error() || matches!(status.as_u16(), 408 | 425 | 429);
+        Err(Failure {
+            why: format!("it answers with status {status}: {words}"),
+            lasting: !may_pass,
+        })
     }
 }

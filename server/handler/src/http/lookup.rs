@@ -15,7 +15,8 @@ use crate::meters::AppCount;
 /// A Salt2, and the version that it is of.
 type Answer = (Salt2, u32);
 
-/// The answer for the version that was asked for, and that for the latest if it is another.
+/// The answer for the version that was asked for, and that for the latest if it is another and its
+/// engines give it.
 pub(super) async fn ask(
     engines: &Rc<Engines>,
     core: usize,
@@ -42,5 +43,6 @@ pub(super) async fn ask(
     let newer = (version < latest).then(|| call(newest));
     let asked = (asked.await.map_err(refuse)?, version);
     let Some(newer) = newer else { return Ok((asked, None)) };
-    Ok((asked, Some((newer.await.map_err(refuse)?, latest))))
+    // The login needs only the first. Its record can move to the latest version another time.
+    Ok((asked, newer.await.ok().map(|salt2| (salt2, latest))))
 }

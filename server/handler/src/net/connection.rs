@@ -18,7 +18,7 @@ use tokio::net::TcpStream;
 use tokio_rustls::TlsAcceptor;
 
 use super::acceptor::Accepted;
-use super::proxy;
+use super::proxy::ProxyHeader;
 use super::table::{Phase, State, Table};
 use crate::http::{Ends, Handler};
 
@@ -54,7 +54,7 @@ async fn serve(
     stream.set_nodelay(true).and_then(|()| stream.set_nonblocking(true)).ok()?;
     let mut stream = TcpStream::from_std(stream).ok()?;
     if proxy_protocol.iter().any(|subnet| subnet.contains(peer)) {
-        peer = proxy::read_client(&mut stream, peer).await?;
+        peer = ProxyHeader::read(&mut stream).await?.unwrap_or(peer).to_canonical();
     }
     let stream = tls.accept(stream).await.ok()?;
     state.enter(Phase::Header);

@@ -37,6 +37,22 @@ impl ProxyHeader {
         }
     }
 
+    /// Reads a header and not a byte more. Returns the client that it names, if it is valid.
+    pub async fn read(stream: &mut TcpStream) -> Option<Option<IpAddr>> {
+        let mut bytes = Vec::new();
+        loop {
+            match Self::parse(&bytes) {
+                Self::Needs(more) => {
+                    let start = bytes.len();
+                    bytes.resize(start + more, 0);
+                    stream.read_exact(&mut bytes[start..]).await.ok()?;
+                }
+                Self::From(client) => return Some(client),
+                Self::Invalid => return None,
+            }
+        }
+    }
+
     fn text(bytes: &[u8]) -> Self {
         if !bytes.ends_with(b"\n") {
             return Self::Needs(1);
@@ -61,21 +77,5 @@ impl ProxyHeader {
             (v2::Command::Proxy, v2::Addresses::IPv6(ends)) => Some(ends.source_address.into()),
             _ => None,
         })
-    }
-}
-
-/// Reads the header and not a byte more. Returns the client, which may be `proxy` itself.
-pub(super) async fn read_client(stream: &mut TcpStream, proxy: IpAddr) -> Option<IpAddr> {
-    let mut bytes = Vec::new();
-    loop {
-        match ProxyHeader::parse(&bytes) {
-            ProxyHeader::Needs(more) => {
-                let start = bytes.len();
-                bytes.resize(start + more, 0);
-                stream.read_exact(&mut bytes[start..]).await.ok()?;
-            }
-            ProxyHeader::From(client) => return Some(client.unwrap_or(proxy).to_canonical()),
-            ProxyHeader::Invalid => return None,
-        }
     }
 }

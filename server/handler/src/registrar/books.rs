@@ -104,7 +104,7 @@ fn raise_alert(
             "Requests for {} {what}: {total} so far in this 5-minute interval.",
             row.subject
         );
-        notifier.send(Alert { kind, subject: row.subject.clone(), message }, targets);
+        notifier.send(Alert::new(kind, row.subject.clone(), message), targets);
     }
     Ok(())
 }

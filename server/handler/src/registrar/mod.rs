@@ -3,9 +3,8 @@
 mod books;
 mod outages;
 
-use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::thread::JoinHandle;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use blindhash_registry::{Contents, Registry, now_ms};
@@ -29,8 +28,12 @@ const FORGETTING: Duration = Duration::from_secs(3600);
 
 type Result<T = (), E = blindhash_registry::Error> = std::result::Result<T, E>;
 
-/// The running thread. Dropping it writes the last counts.
-pub(crate) struct Registrar(Option<(mpsc::Sender<()>, JoinHandle<()>)>);
+/// The running thread.
+pub(crate) struct Registrar {
+    stop: mpsc::Sender<()>,
+    /// It closes when the thread ends.
+    ended: Mutex<mpsc::Receiver<()>>,
+}
 
 struct Work {
     settings: Settings,
@@ -82,17 +85,21 @@ impl Registrar {
             forgetting: Every::new(FORGETTING),
         };
         work.publish(contents);
-        let (stop, stopped) = mpsc::channel();
-        let thread = std::thread::Builder::new().name("registrar".into());
-        Ok(Self(Some((stop, thread.spawn(move || work.run(registry, &stopped))?))))
+        let ((stop, stopped), (running, ended)) = (mpsc::channel(), mpsc::channel());
+        std::thread::Builder::new().name("registrar".into()).spawn(move || {
+            let _running = running;
+            work.run(registry, &stopped);
+        })?;
+        Ok(Self { stop, ended: Mutex::new(ended) })
     }
-}
 
-impl Drop for Registrar {
-    fn drop(&mut self) {
-        if let Some((stop, thread)) = self.0.take() {
-            drop(stop);
-            let _ = thread.join();
+    /// Has it write the last counts and end. A database that is locked or hangs is not waited for
+    /// beyond `deadline`; it undoes whatever was left half written.
+    pub(crate) fn stop(&mut self, deadline: Instant) {
+        let _ = self.stop.send(());
+        let ended = self.ended.get_mut().unwrap_or_else(PoisonError::into_inner);
+        if ended.recv_timeout(deadline - Instant::now()) == Err(RecvTimeoutError::Timeout) {
+            error!("the last counts may be lost: the registry has not answered in time");
         }
     }
 }

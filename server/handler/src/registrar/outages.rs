@@ -65,7 +65,7 @@ impl Outages {
                 let (kind, subject) = ("engine_lost", address.to_string());
                 let claim = |registry: &Registry| registry.claim_alert(&subject, kind, QUIET).ok();
                 if targets.is_empty() || registry.and_then(claim).unwrap_or(true) {
-                    notifier.send(Alert { kind, subject, message: message() }, targets);
+                    notifier.send(Alert::new(kind, subject, message()), targets);
                     seen.alerted_at = Some(Instant::now());
                 }
             }

@@ -6,11 +6,13 @@ use std::sync::{Arc, OnceLock, Weak};
 use std::time::Duration;
 
 use anyhow::Context;
+use blindhash_server::ProxyHeader;
 use hyper::header::{CONTENT_TYPE, HeaderValue};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper::{Request, Response, StatusCode};
 use hyper_util::rt::TokioIo;
+use tokio::net::TcpStream;
 use tokio::task::JoinSet;
 use tracing::warn;
 
@@ -79,7 +81,7 @@ async fn serve(listener: tokio::net::TcpListener, subject: Subject) {
         while connections.len() >= MAX_CONNECTIONS {
             connections.join_next().await;
         }
-        let Ok((stream, _)) = listener.accept().await else {
+        let Ok((mut stream, _)) = listener.accept().await else {
             tokio::time::sleep(Duration::from_millis(100)).await;
             continue;
         };
@@ -90,9 +92,24 @@ async fn serve(listener: tokio::net::TcpListener, subject: Subject) {
         });
         let mut builder = http1::Builder::new();
         builder.keep_alive(false).max_buf_size(16 * 1024);
-        let connection = builder.serve_connection(TokioIo::new(stream), service);
-        connections.spawn(tokio::time::timeout(CONNECTION_TIME, connection));
+        connections.spawn(tokio::time::timeout(CONNECTION_TIME, async move {
+            skip_proxy_header(&mut stream).await?;
+            builder.serve_connection(TokioIo::new(stream), service).await.ok()
+        }));
     }
+}
+
+/// A load balancer sends its health checks as it sends everything else. No method of HTTP that this
+/// port answers begins as a PROXY header does.
+async fn skip_proxy_header(stream: &mut TcpStream) -> Option<()> {
+    let mut start = [0; 2];
+    while stream.peek(&mut start).await.ok()? == 1 {
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
+    if matches!(&start, b"PR" | b"\r\n") {
+        ProxyHeader::read(stream).await?;
+    }
+    Some(())
 }
 
 fn answer(path: &str, daemon: Option<Arc<dyn Observed>>) -> Response<String> {

@@ -3,7 +3,7 @@
 mod certificates;
 mod setup;
 
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -55,7 +55,7 @@ impl Args {
         cores.truncate(MAX_CORES);
 
         let trust = dir.make_volume()?;
-        let any_port = (Ipv4Addr::LOCALHOST, 0).into();
+        let any_port = (self.listen.ip(), 0).into();
         let mut settings = blindhash_engine::Settings::new(setup::volume(), dir.mounts(), any_port);
         let list: Vec<_> = cores.iter().map(ToString::to_string).collect();
         (settings.io, settings.kernel, settings.cores) =

@@ -8,6 +8,7 @@ mod stats;
 mod volumes;
 
 use std::io::{BufRead, Read};
+use std::os::unix::fs::{MetadataExt, chown};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
@@ -18,6 +19,7 @@ pub(crate) use orgs::Orgs;
 pub(crate) use volumes::Volumes;
 
 use crate::files::read_text;
+use crate::installed::Installed;
 
 const MAX_BACKUP_BYTES: u64 = 4_000_000_000;
 
@@ -33,7 +35,7 @@ pub(crate) struct Args<C: clap::Subcommand> {
 /// Where the registry is.
 #[derive(clap::Args)]
 pub(crate) struct Location {
-    /// A SQLite file, made on first use, or a postgres:// URL
+    /// A SQLite file, made on first use, or a postgres:// URL [default: the installed server's]
     #[arg(long, global = true, env = "BLINDHASH_REGISTRY", hide_env_values = true)]
     #[arg(value_name = "FILE|URL", help_heading = "Registry")]
     registry: Option<PathBuf>,
@@ -54,6 +56,7 @@ impl<C: clap::Subcommand> Args<C> {
 }
 
 impl Location {
+    /// The registry that a flag or a variable names.
     pub(crate) fn text(&self) -> anyhow::Result<&str> {
         let path = self.registry.as_ref();
         let path =
@@ -61,8 +64,21 @@ impl Location {
         path.to_str().context("the registry's path is not UTF-8")
     }
 
+    /// Opens that one, or else the installed server's.
     pub(crate) fn open(&self) -> anyhow::Result<Registry> {
-        Ok(Registry::open(self.text()?)?)
+        if self.registry.is_some() {
+            return Ok(Registry::open(self.text()?)?);
+        }
+        let installed = Self { registry: Installed::read("server.toml")?.registry() };
+        let text = installed.text()?;
+        let is_new = !text.contains("://") && !Path::new(text).exists();
+        let registry = Registry::open(text)?;
+        // The server must be able to open what root has made.
+        if is_new && rustix::process::geteuid().is_root() {
+            let dir = Path::new(text).with_file_name(".").metadata()?;
+            chown(text, Some(dir.uid()), Some(dir.gid()))?;
+        }
+        Ok(registry)
     }
 }
 

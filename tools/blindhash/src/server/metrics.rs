@@ -2,6 +2,7 @@
 
 use blindhash_server::{APP_COUNTS, EngineStats, LATENCY_BOUNDS_US, Server, Standing};
 
+use super::tls::check_dates;
 use crate::daemon::{Metrics, Observed};
 
 impl Observed for Server {
@@ -50,6 +51,8 @@ impl Observed for Server {
 
         let one = |value| [(vec![], value)];
         metrics.gauge("connections", "Open connections", one(stats.connections as u64));
+        let expiry = one(*stats.certificate.end());
+        metrics.gauge("certificate_expiry_seconds", "When the certificate ends", expiry);
         metrics.gauge("registry_up", "Whether the registry answers", one(stats.registry_up.into()));
         metrics.gauge("servers", "Servers that share the registry", one(stats.servers));
         metrics.counter("alerts_sent", "Alerts that reached a target", one(stats.alerts_sent));
@@ -59,7 +62,9 @@ impl Observed for Server {
 
     /// One lost volume must not make a load balancer drop the servers of all the others.
     fn readiness(&self) -> Result<(), String> {
-        self.stats().engines.iter().any(is_up).then_some(()).ok_or("no engine is in use".into())
+        let stats = self.stats();
+        check_dates(&stats.certificate).map_err(|error| error.to_string())?;
+        stats.engines.iter().any(is_up).then_some(()).ok_or("no engine is in use".into())
     }
 }
 

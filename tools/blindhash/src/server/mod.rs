@@ -11,7 +11,7 @@ use std::time::Duration;
 use blindhash_registry::Subnet;
 use blindhash_server::{Limits, Server, Settings};
 use blindhash_sys::CoreList;
-use tracing::info;
+use tracing::{error, info};
 
 use crate::daemon::{self, Admin, DaemonArgs, Signal, Signals, address, duration};
 use crate::output::say;
@@ -79,10 +79,15 @@ impl Args {
     pub(crate) fn run(self) -> anyhow::Result<()> {
         let (settings, (mut watcher, certificate)) = (self.settings()?, self.tls.load()?);
         settings.check()?;
+        let dates = tls::check_dates(&certificate.validity());
         if self.daemon.check {
+            dates?;
             return say!("the settings are good");
         }
         daemon::prepare(self.daemon.log)?;
+        if let Err(error) = dates {
+            error!("{error}\n  the server is not ready until the certificate is renewed");
+        }
         let (signals, admin) = (Signals::catch(|| ())?, Admin::start(&self.daemon, ADMIN_PORT)?);
         let server = Arc::new(Server::start(settings, certificate)?);
         admin.observe(&server);

@@ -1,13 +1,16 @@
 //! The certificate's files, and taking up a renewal.
 
+use std::ops::RangeInclusive;
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
+use blindhash_registry::now_ms;
 use blindhash_server::{Certificate, Server};
 use tracing::{error, info};
 
 use crate::files::read_text;
+use crate::output::time;
 
 const MAX_PEM_BYTES: u64 = 1_000_000;
 
@@ -25,11 +28,13 @@ pub(super) struct TlsArgs {
 pub(super) struct Watcher<'a> {
     files: &'a TlsArgs,
     stamps: [Option<(u64, i64, i64)>; 2],
+    /// A renewal that is not valid yet.
+    early: Option<Certificate>,
 }
 
 impl TlsArgs {
     pub(super) fn load(&self) -> anyhow::Result<(Watcher<'_>, Certificate)> {
-        Ok((Watcher { files: self, stamps: self.stamps() }, self.read()?))
+        Ok((Watcher { files: self, stamps: self.stamps(), early: None }, self.read()?))
     }
 
     fn read(&self) -> anyhow::Result<Certificate> {
@@ -51,10 +56,19 @@ impl TlsArgs {
 impl Watcher<'_> {
     /// Gives the server what the files now hold, if they have changed or if `forced`.
     pub(super) fn refresh(&mut self, server: &Server, forced: bool) {
-        if std::mem::replace(&mut self.stamps, self.files.stamps()) == self.stamps && !forced {
-            return;
-        }
-        match self.files.read() {
+        let changed = std::mem::replace(&mut self.stamps, self.files.stamps()) != self.stamps;
+        let found = match self.early.take() {
+            _ if changed || forced => self.files.read(),
+            Some(due) if *due.validity().start() <= now_ms() / 1000 => Ok(due),
+            early => return self.early = early,
+        };
+        let usable = found.and_then(|certificate| {
+            let verdict = check_dates(&certificate.validity());
+            self.early =
+                (now_ms() / 1000 < *certificate.validity().start()).then(|| certificate.clone());
+            verdict.map(|()| certificate)
+        });
+        match usable {
             Ok(certificate) => {
                 server.set_certificate(certificate);
                 info!("reloaded the certificate");
@@ -62,4 +76,12 @@ impl Watcher<'_> {
             Err(error) => error!("{error:#}\n  the server keeps the certificate that it has"),
         }
     }
+}
+
+/// Fails if clients would now refuse a certificate with this validity.
+pub(super) fn check_dates(validity: &RangeInclusive<u64>) -> anyhow::Result<()> {
+    let (now, &from, &to) = (now_ms() / 1000, validity.start(), validity.end());
+    ensure!(now >= from, "the certificate is not valid before {}", time(from));
+    ensure!(now <= to, "the certificate expired at {}", time(to));
+    Ok(())
 }

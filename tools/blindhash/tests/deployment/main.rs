@@ -4,6 +4,7 @@
 mod confinement;
 mod container;
 mod doctor;
+mod installed;
 mod made_up_host;
 mod network;
 mod package;

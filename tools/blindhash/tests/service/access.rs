@@ -148,7 +148,6 @@ fn two_servers_share_one_burst_and_a_new_limit_forgives_the_old_debt() {
         (answers.filter(|answer| answer.status == 200).count() as u64, start.elapsed().as_secs())
     };
     let (count, seconds) = admitted("--rate 1 --burst 100", 400);
-    // The first to report takes a share of what the other has spent and not yet reported.
-    assert!((100..=152 + seconds).contains(&count), "{count}");
+    assert!((100..=110 + seconds).contains(&count), "{count}");
     assert_eq!(admitted("--rate 1000 --burst 0", 10).0, 10);
 }

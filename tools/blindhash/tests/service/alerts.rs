@@ -46,6 +46,8 @@ fn each_kind_of_alert_reaches_each_kind_of_target_once() {
             letter.contains("RCPT TO:<ops@example.com>")
                 && letter.contains("AUTH PLAIN AG1lAHNlc2FtZQ==")
         );
+        let id = letter.lines().find_map(|line| line.strip_prefix("Message-ID: <"));
+        assert!(id.is_some_and(|id| id.ends_with("@example.com>")), "{letter}");
         let text = sms.wait_for(words);
         assert!(text.starts_with("POST /2010-04-01/Accounts/AC1/Messages.json "), "{text}");
         assert!(
@@ -79,4 +81,21 @@ fn a_failed_delivery_is_tried_again_and_a_dead_target_holds_up_nothing() {
     assert!(hook.wait_for("acme/web").contains(": 3 so far"));
     let log = service.server.process.log();
     assert!(log.contains("will try again") && !log.contains("private-token"), "{log}");
+}
+
+#[test]
+fn a_refusal_is_tried_once_with_its_reason_logged_and_a_repeat_has_the_same_time() {
+    let refusing = Receiver::answering("400 Bad", "no channel\r\nat /private-token");
+    let (mut service, busy) = (service(""), Receiver::answering("429 Busy", ""));
+    let targets =
+        [&refusing, &busy].map(|it| format!("--notify http://{}/private-token", it.address));
+    set(&service, &format!("{} --allow 192.0.2.1", targets.join(" ")));
+    assert_eq!(service.connect().get(&service.path(1)).status, 500);
+    service.server.process.wait_for("status 400 Bad Request: no channel  at /***");
+    wait_until("the other is tried again", || busy.with("").len() == 3);
+    assert!(busy.with("").iter().all(|call| *call == busy.with("")[0]));
+    assert_eq!(
+        (refusing.with("").len(), service.server.metric("blindhash_server_alerts_failed")),
+        (1, 1.0)
+    );
 }

@@ -15,14 +15,24 @@ impl Receiver {
     /// It answers its first `failures` requests with an error, and does not keep them.
     pub(crate) fn http(mut failures: usize) -> Self {
         Self::start(move |stream, text| {
-            while !text.ends_with("\r\n\r\n") && stream.read_line(text)? > 0 {}
-            let length = text.lines().find_map(|line| line.strip_prefix("content-length: "));
-            stream.take(length.map_or(0, |n| n.parse().unwrap())).read_to_string(text)?;
+            read_request(stream, text)?;
             let status = if failures > 0 { "503 No" } else { "201 Yes" };
             write!(stream.get_mut(), "HTTP/1.1 {status}\r\nContent-Length: 0\r\n\r\n")?;
             let refused = failures > 0;
             failures = failures.saturating_sub(1);
             if refused { Err(io::ErrorKind::Other.into()) } else { Ok(()) }
+        })
+    }
+
+    /// It gives every request this status and body.
+    pub(crate) fn answering(status: &'static str, body: &'static str) -> Self {
+        Self::start(move |stream, text| {
+            read_request(stream, text)?;
+            write!(
+                stream.get_mut(),
+                "HTTP/1.1 {status}\r\nContent-Length: {}\r\n\r\n{body}",
+                body.len()
+            )
         })
     }
 
@@ -79,4 +89,10 @@ impl Receiver {
         wait_until(&format!("{words:?} arrives"), || !self.with(words).is_empty());
         self.with(words).remove(0)
     }
+}
+
+fn read_request(stream: &mut BufReader<TcpStream>, text: &mut String) -> io::Result<()> {
+    while !text.ends_with("\r\n\r\n") && stream.read_line(text)? > 0 {}
+    let length = text.lines().find_map(|line| line.strip_prefix("content-length: "));
+    stream.take(length.map_or(0, |n| n.parse().unwrap())).read_to_string(text).map(drop)
 }
