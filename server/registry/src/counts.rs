@@ -9,6 +9,9 @@ use crate::error::Result;
 /// The length of an interval.
 pub const INTERVAL_SECONDS: u64 = 300;
 
+/// The most rows that one query of a backup takes.
+const PAGE_ROWS: u64 = 10_000;
+
 /// One count in one interval.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct CountRow {
@@ -50,16 +53,39 @@ impl Registry {
     }
 }
 
-pub(crate) fn add(db: &Db, row: &CountRow, amount: u64) -> Result<u64> {
+fn add(db: &Db, row: &CountRow, amount: u64) -> Result<u64> {
     let upsert = "INSERT INTO counts VALUES ($1, $2, $3, $4) ON CONFLICT (subject, start_s, name) \
                   DO UPDATE SET amount = counts.amount + $4 RETURNING amount";
     Ok(db.number(upsert, params![&*row.subject, row.start_s, &*row.name, amount])?.unwrap_or(0))
 }
 
-pub(crate) fn all(db: &Db) -> Result<Vec<CountRow>> {
-    let mut all = rows(db.query("SELECT subject, start_s, name, amount FROM counts", &[])?)?;
-    all.sort();
-    Ok(all)
+/// Adds a JSON array of rows with one statement.
+pub(crate) fn add_array(db: &Db, array: String) -> Result<()> {
+    let upsert = db.dialect(
+        "INSERT INTO counts SELECT value ->> 'subject', value ->> 'start_s', value ->> 'name', \
+         value ->> 'amount' FROM json_each($1) WHERE true ON CONFLICT (subject, start_s, name) \
+         DO UPDATE SET amount = counts.amount + excluded.amount",
+        "INSERT INTO counts SELECT subject, start_s, name, sum(amount) \
+         FROM json_to_recordset($1::json) AS r (subject TEXT, start_s BIGINT, name TEXT, amount BIGINT) \
+         GROUP BY start_s, subject, name ON CONFLICT (subject, start_s, name) \
+         DO UPDATE SET amount = counts.amount + excluded.amount",
+    );
+    db.run(upsert, params![array])
+}
+
+/// Gives every row, a page at a time. No transaction or lock is held while `take` works.
+pub(crate) fn each_page(db: &Db, mut take: impl FnMut(&[CountRow]) -> Result<()>) -> Result<()> {
+    let first = "SELECT subject, start_s, name, amount FROM counts \
+                 ORDER BY subject, start_s, name LIMIT $1";
+    let next = "SELECT subject, start_s, name, amount FROM counts \
+                WHERE (subject, start_s, name) > ($2, $3, $4) \
+                ORDER BY subject, start_s, name LIMIT $1";
+    let mut page = rows(db.query(first, params![PAGE_ROWS])?)?;
+    while let Some(CountRow { subject, start_s, name, .. }) = page.last() {
+        take(&page)?;
+        page = rows(db.query(next, params![PAGE_ROWS, &**subject, *start_s, &**name])?)?;
+    }
+    Ok(())
 }
 
 fn rows(rows: Vec<Row>) -> Result<Vec<CountRow>> {

@@ -53,4 +53,10 @@ pub enum Error {
     NotEmpty,
     #[error("it is not a usable backup: {0}")]
     BadBackup(String),
+    #[error("cannot write the backup: {0}")]
+    Write(std::io::Error),
+    #[error(
+        "cannot keep the backup's counts in a temporary file: {0}\n  set TMPDIR to a directory with room for them"
+    )]
+    Spool(std::io::Error),
 }

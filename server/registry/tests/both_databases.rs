@@ -10,6 +10,8 @@ use blindhash_registry::{
     AppName, Backup, CountRow, Error, Probe, Registry, Spending, VersionChange, Volume,
 };
 use blindhash_testkit::{Postgres, Run, random_query};
+use serde_json::{Value, json};
+use sha2::{Digest, Sha512};
 
 macro_rules! on_both {
     ($($test:ident)*) => {
@@ -36,6 +38,7 @@ on_both! {
     changes_at_the_same_moment_each_get_their_own_version
     growth_keeps_the_probes_of_the_size_before
     a_backup_moves_everything_in_both_directions
+    many_counts_travel_apart_from_the_keys
     a_repeated_batch_of_counts_is_added_once
     servers_share_debts_and_alerts
 }
@@ -163,6 +166,70 @@ fn a_backup_moves_everything_in_both_directions(location: &str) {
     registry.restore(&Backup::parse(&text).unwrap()).unwrap();
     assert!(registry.backup().unwrap().render() == text);
     assert!(matches!(registry.restore(&Backup::parse(&text).unwrap()), Err(Error::NotEmpty)));
+}
+
+/// The format's definition, in memory.
+fn reference_file(backup: &Backup) -> Value {
+    let mut records = serde_json::to_value(backup).unwrap();
+    records.sort_all_objects();
+    let sha512 = base16ct::lower::encode_string(&Sha512::digest(records.to_string()));
+    json!({"blindhash_registry": 1, "records": records, "sha512": sha512})
+}
+
+fn small_backup() -> Backup {
+    let dir = tempfile::tempdir().unwrap();
+    let source = furnished(dir.path().join("source.db").to_str().unwrap());
+    source.add_counts("server", 1, &[row(300, 5), row(600, 7)]).unwrap();
+    source.backup().unwrap()
+}
+
+fn many_counts_travel_apart_from_the_keys(location: &str) {
+    // More than a batch and a page, and exactly a number of chunks.
+    let mut backup = small_backup();
+    backup.counts = (0..21_000)
+        .map(|n| CountRow { subject: format!("a'\"é$1/{}", n / 7000), ..row(n % 7000, n << 40) })
+        .collect();
+    let (file, registry) = (reference_file(&backup), Registry::open(location).unwrap());
+    let (keys, counts) = Backup::read(format!("{file:#}").as_bytes()).unwrap();
+    registry.restore(&keys).unwrap();
+    let so_far = registry.backup().unwrap();
+    assert!(so_far.contents == backup.contents && so_far.counts.is_empty());
+
+    registry.restore_counts(counts).unwrap();
+    let mut written = Vec::new();
+    registry.write_backup(&backup.contents, &mut written).unwrap();
+    assert!(serde_json::from_slice::<Value>(&written).unwrap() == file);
+}
+
+#[test]
+fn a_backup_may_be_reordered_but_not_changed() {
+    let backup = small_backup();
+    let file = reference_file(&backup);
+    let (contents, counts) = (&file["records"]["contents"], &file["records"]["counts"]);
+    let with = |records: String| {
+        let sha512 = &file["sha512"];
+        format!(r#"{{"sha512":{sha512},"blindhash_registry":1,"records":{{{records}}}}}"#)
+    };
+    let reordered = with(format!(r#""counts":{counts},"contents":{contents}"#));
+    assert_eq!(Backup::parse(&reordered).unwrap().counts, backup.counts);
+
+    let (text, other) = (file.to_string(), contents.to_string().replace("0101", "0102"));
+    let twice = with(format!(r#""contents":{contents},"counts":{counts},"contents":{other}"#));
+    for (text, words) in [
+        (text.replace("0101", "0102"), "checksum"),
+        (text.replace(r#""amount":7"#, r#""amount":8"#), "checksum"),
+        (reordered.replace(r#""amount":7"#, r#""amount":8"#), "checksum"),
+        (text.replace(r#""amount":7"#, r#""amount":"0101""#), "malformed"),
+        (text.replace("authorized", &"a".repeat(600)), "malformed"),
+        (twice, "malformed"),
+        (text[..text.len() - 1].into(), "cut short"),
+        (format!("{text}{text}"), "not JSON"),
+        (r#"{"blindhash_registry":2,"records":[]}"#.into(), "later release"),
+        ("[]".into(), "did not write it"),
+    ] {
+        let message = Backup::parse(&text).err().unwrap().to_string();
+        assert!(message.contains(words) && !message.contains("0101"), "{words}: {message}");
+    }
 }
 
 fn a_repeated_batch_of_counts_is_added_once(location: &str) {

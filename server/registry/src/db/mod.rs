@@ -5,6 +5,7 @@ mod postgres;
 mod sqlite;
 
 use std::str::FromStr;
+use std::time::Instant;
 
 use blindhash_packet::{Name, PoolSize, ReadCount};
 use zeroize::Zeroizing;
@@ -102,6 +103,17 @@ impl Db {
         })?;
         let result = work(self).and_then(|value| self.script("COMMIT").map(|()| value));
         result.inspect_err(|_| drop(self.script("ROLLBACK")))
+    }
+
+    /// Does one step of a long job. SQLite has one lock and no queue for it, so there the lock is
+    /// then left free for a while.
+    pub(crate) fn in_background(&self, step: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
+        let began = Instant::now();
+        step(self)?;
+        if matches!(self, Self::Sqlite(_)) {
+            std::thread::sleep(began.elapsed() / 4);
+        }
+        Ok(())
     }
 
     /// Microseconds since 1970 by the database's clock, which every server shares.

@@ -2,24 +2,21 @@
 
 mod app_settings;
 mod apps;
+mod backups;
 mod orgs;
 pub(crate) mod probes;
 mod stats;
 mod volumes;
 
 use std::io::{BufRead, Read};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
-use blindhash_registry::{Backup, Registry};
+use blindhash_registry::Registry;
 
 pub(crate) use apps::Apps;
 pub(crate) use orgs::Orgs;
 pub(crate) use volumes::Volumes;
-
-use crate::files::read_text;
-
-const MAX_BACKUP_BYTES: u64 = 4_000_000_000;
 
 /// A family of commands, with the registry that they work on.
 #[derive(clap::Args)]
@@ -83,9 +80,4 @@ impl Confirm {
 /// A version that no backup has cannot be told from the next one to get its number.
 fn remind_to_back_up() {
     eprintln!("records will depend on this, so run `blindhash registry backup`");
-}
-
-fn read_backup(path: &Path) -> anyhow::Result<Backup> {
-    Backup::parse(&read_text(path, MAX_BACKUP_BYTES)?)
-        .with_context(|| format!("cannot use {}", path.display()))
 }

@@ -8,7 +8,7 @@ use blindhash_registry::{Backup, Contents, Error, Org, Registry, Volume};
 use serde::Serialize;
 
 use super::probes::Network;
-use super::{Confirm, read_backup};
+use super::{Confirm, backups};
 use crate::files::{ensure_vacant, read_hex, write_new};
 use crate::output::{Format, say, table, time};
 
@@ -101,7 +101,7 @@ impl Orgs {
                 })
             }
             Self::Import { input, network } => {
-                let export = read_backup(&input)?;
+                let (export, counts) = backups::read(&input)?;
                 let Contents { volumes, orgs, .. } = &export.contents;
                 for (name, theirs) in volumes {
                     let Ok(ours) = all.volume(name) else { continue };
@@ -114,7 +114,8 @@ impl Orgs {
                 let mut new = volumes.keys().filter(|name| all.volume(name).is_err());
                 new.try_for_each(|name| {
                     say!("now run: blindhash registry add-engine {name} --engine URL")
-                })
+                })?;
+                backups::restore_counts(registry, counts)
             }
             Self::Delete { org, confirm } => {
                 all.org(&org)?;

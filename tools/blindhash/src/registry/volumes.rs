@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use blindhash_packet::{Name, OrgKey, PoolSize};
-use blindhash_registry::{Contents, EngineAddress, Error, Registry, Volume};
+use blindhash_registry::{Backup, Contents, EngineAddress, Error, Registry, Volume};
 use serde::Serialize;
 
 use super::probes::Network;
 use super::stats::Period;
-use super::{read_backup, remind_to_back_up};
+use super::{backups, remind_to_back_up};
 use crate::files::write_new;
 use crate::output::{Format, say, table};
 
@@ -74,11 +74,14 @@ pub(crate) enum Volumes {
         #[command(flatten)]
         period: Period,
     },
-    /// Write the whole registry to a file. It holds every organization's key
+    /// Write the volumes, organizations and apps to a file. It holds every organization's key
     Backup {
         /// The file to make
         #[arg(long, value_name = "FILE")]
         out: PathBuf,
+        /// Also write the counts, which no login needs
+        #[arg(long)]
+        with_counts: bool,
     },
     /// Fill an empty registry from a backup, which may be of the other kind of database
     Restore {
@@ -151,22 +154,26 @@ impl Volumes {
             Self::Stats { name, period } => {
                 period.of_engines(registry, &all.volume(&name)?.engines)
             }
-            Self::Backup { out } => {
+            Self::Backup { out, with_counts } => {
                 anyhow::ensure!(
                     all != Contents::default(),
                     "this registry is empty, so there is nothing to back up"
                 );
-                write_new(&out, registry.backup()?.render().as_bytes())?;
+                write_new(&out, Backup::without_counts(all.clone()).render().as_bytes())?;
+                if with_counts {
+                    backups::add_counts(&out, registry, &all)?;
+                }
                 say!("wrote {}: {}\nit holds their keys, so encrypt it", out.display(), sizes(&all))
             }
             Self::Restore { input } => {
-                let backup = read_backup(&input)?;
+                let (backup, counts) = backups::read(&input)?;
                 registry.restore(&backup)?;
                 eprintln!(
                     "any version made since this backup must be made again exactly as it was, \
                      before any other"
                 );
-                say!("restored {}", sizes(&backup.contents))
+                say!("restored {}", sizes(&backup.contents))?;
+                backups::restore_counts(registry, counts)
             }
         }
     }

@@ -1,6 +1,8 @@
 //! What a release stored still opens. `0.1.0/README.md` says how its files were made.
 #![allow(clippy::unwrap_used, reason = "a fixture that fails should fail its test")]
 
+use std::os::unix::fs::MetadataExt;
+
 use blindhash_testkit::{Damage, Drives, Run};
 
 /// A site with a copy of the release's files, whose volume is on the mount `pool`.
@@ -44,6 +46,25 @@ fn its_backup_restores_and_its_volume_converts() {
     drives.volume("copy", "--to new --format 2 --sign-key k.key").expect(0, "format 2");
     drives.mounts = vec!["new"];
     assert_logins(&drives);
+}
+
+#[test]
+fn its_counts_restore_from_a_pipe_in_any_encoding_and_are_saved_on_request() {
+    let drives = stored();
+    let text = drives.read("backup.json");
+    let utf16 = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
+    let json = |name| serde_json::from_str::<serde_json::Value>(&drives.read(name)).unwrap();
+    for bytes in [text.clone().into_bytes(), utf16(&text), utf16(&format!("\u{feff}{text}"))] {
+        std::fs::remove_file(drives.path("registry.db")).unwrap();
+        Run::of(drives.command("registry restore --in /dev/stdin"), &bytes).expect(0, "apps: 1");
+        drives.ok("registry backup --out all.json --with-counts");
+        assert!(json("all.json") == json("backup.json"));
+        assert_eq!(drives.path("all.json").metadata().unwrap().mode() & 0o777, 0o600);
+        std::fs::remove_file(drives.path("all.json")).unwrap();
+    }
+    drives.ok("registry backup --out keys.json");
+    assert!(json("keys.json")["records"]["contents"] == json("backup.json")["records"]["contents"]);
+    assert_eq!(json("keys.json")["records"]["counts"], serde_json::json!([]));
 }
 
 #[test]

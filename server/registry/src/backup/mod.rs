@@ -1,18 +1,24 @@
 //! A registry, or one organization's part of it, as a file.
 
+mod format;
+mod reader;
+mod spool;
+
 use std::collections::BTreeMap;
+use std::io::{Read, Write};
 
 use blindhash_packet::{Name, PoolSize};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
-use sha2::{Digest, Sha512};
 use zeroize::Zeroizing;
 
-use crate::db::{Access, Db};
+use self::format::{CHUNK_ROWS, Chunk, Writer};
+pub use self::spool::SavedCounts;
+use crate::db::Db;
 use crate::error::Result;
 use crate::{Contents, CountRow, Error, Registry, Volume, apps, counts, orgs, volumes};
 
-const FORMAT: u64 = 1;
+/// The chunks of counts that one statement restores.
+const BATCH_CHUNKS: usize = 20;
 
 /// What a backup or an organization's export holds, keys included.
 #[derive(Serialize, Deserialize)]
@@ -25,6 +31,11 @@ pub struct Backup {
 }
 
 impl Backup {
+    /// All that answers depend on, and no counts.
+    pub fn without_counts(contents: Contents) -> Self {
+        Self { contents, counts: Vec::new() }
+    }
+
     /// One organization's records. `probed` gives each volume that its apps use, at the largest
     /// size that they use, with probes under the organization's own key.
     pub fn of_org<E: From<Error>>(
@@ -43,44 +54,50 @@ impl Backup {
         for (name, size) in sizes {
             contents.volumes.insert(name.clone(), probed(name, size)?);
         }
-        Ok(Self { contents, counts: Vec::new() })
+        Ok(Self::without_counts(contents))
     }
 
     /// JSON with a checksum, because one changed digit of a key would change every answer.
     pub fn render(&self) -> Zeroizing<String> {
-        let records = serde_json::to_value(self).expect("the records serialize");
-        let file = serde_json::json!({
-            "blindhash_registry": FORMAT, "sha512": checksum(&records), "records": records,
-        });
-        Zeroizing::new(format!("{file:#}\n"))
+        let write = || {
+            let mut writer = Writer::start(Vec::new(), &self.contents)?;
+            writer.add(&self.counts)?;
+            writer.finish()
+        };
+        let bytes = write().expect("a vector takes every write");
+        Zeroizing::new(String::from_utf8(bytes).expect("JSON is UTF-8"))
     }
 
     /// Reads what [`Backup::render`] wrote. Changes to its white space do no harm.
     pub fn parse(text: &str) -> Result<Self> {
-        let bad = |why: &str| Error::BadBackup(why.into());
-        let file: Value = serde_json::from_str(text).map_err(|error| {
-            bad(&format!("it is not JSON, or is cut short, at line {}", error.line()))
-        })?;
-        match file["blindhash_registry"].as_u64() {
-            Some(FORMAT) => {}
-            Some(_) => return Err(bad("a later release wrote it")),
-            None => return Err(bad("`registry backup` or `org export` did not write it")),
-        }
-        if file["sha512"] != checksum(&file["records"]) {
-            return Err(bad("its checksum does not match, so it has changed since it was written"));
-        }
-        let backup = Self::deserialize(&file["records"]).ok();
-        let whole =
-            |backup: &Self| backup.contents.apps.values().all(|app| !app.versions.is_empty());
-        backup.filter(whole).ok_or_else(|| bad("a record is malformed"))
+        let (backup, saved) = Self::read(text.as_bytes())?;
+        Ok(Self { counts: saved.into_rows().map_err(Error::Spool)?, ..backup })
+    }
+
+    /// As [`Backup::parse`], in memory that does not grow with the counts. They come apart from
+    /// the backup, for [`Registry::restore_counts`].
+    pub fn read(utf8: impl Read) -> Result<(Self, SavedCounts)> {
+        reader::read(utf8).map(|(contents, counts)| (Self::without_counts(contents), counts))
     }
 }
 
 impl Registry {
-    /// The whole registry at one moment.
+    /// The contents at one moment, and then every count, all in memory.
     pub fn backup(&self) -> Result<Backup> {
-        let read = |db: &Db| Ok(Backup { contents: Contents::read(db)?, counts: counts::all(db)? });
-        self.db.transaction(Access::Read, read)
+        let mut backup = Backup::without_counts(self.contents()?);
+        counts::each_page(&self.db, |page| {
+            backup.counts.extend_from_slice(page);
+            Ok(())
+        })?;
+        backup.counts.sort();
+        Ok(backup)
+    }
+
+    /// Writes a backup of `contents` and every count, in memory that does not grow with them.
+    pub fn write_backup(&self, contents: &Contents, out: impl Write) -> Result<()> {
+        let mut writer = Writer::start(out, contents).map_err(Error::Write)?;
+        counts::each_page(&self.db, |page| writer.add(page).map_err(Error::Write))?;
+        writer.finish().map(drop).map_err(Error::Write)
     }
 
     /// Fills an empty registry.
@@ -98,6 +115,17 @@ impl Registry {
     pub fn import(&self, backup: &Backup) -> Result<()> {
         self.change(|db, all| merge(db, all, backup))
     }
+
+    /// Adds a backup's counts, in short transactions between which servers can work. After an
+    /// error, some may have been added.
+    pub fn restore_counts(&self, mut saved: SavedCounts) -> Result<()> {
+        for places in saved.oldest_first().chunks(BATCH_CHUNKS) {
+            let chunks: Result<Vec<_>, _> = places.iter().map(|place| saved.get(place)).collect();
+            let array = Chunk::array(&chunks.map_err(Error::Spool)?);
+            self.db.in_background(|db| counts::add_array(db, array))?;
+        }
+        Ok(())
+    }
 }
 
 fn merge(db: &Db, mut all: Contents, backup: &Backup) -> Result<()> {
@@ -109,12 +137,6 @@ fn merge(db: &Db, mut all: Contents, backup: &Backup) -> Result<()> {
     }
     backup.contents.orgs.iter().try_for_each(|(name, org)| orgs::insert(db, &all, name, org))?;
     backup.contents.apps.iter().try_for_each(|(name, app)| apps::insert(db, &all, name, app))?;
-    backup.counts.iter().try_for_each(|row| counts::add(db, row, row.amount).map(drop))
-}
-
-/// The SHA-512 of the compact JSON with its keys in order.
-fn checksum(records: &Value) -> String {
-    let mut records = records.clone();
-    records.sort_all_objects();
-    base16ct::lower::encode_string(&Sha512::digest(Zeroizing::new(records.to_string()).as_bytes()))
+    let add = |rows| counts::add_array(db, Chunk::array(&[Chunk::of(rows)]));
+    backup.counts.chunks(BATCH_CHUNKS * CHUNK_ROWS).try_for_each(add)
 }
