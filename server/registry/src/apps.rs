@@ -4,7 +4,7 @@ use blindhash_packet::{AppId, Name, PoolSize, ReadCount};
 
 use crate::db::{Db, params};
 use crate::error::Result;
-use crate::{App, AppName, AppSettings, Contents, Error, Registry, Version, now_ms};
+use crate::{App, AppName, AppSettings, Contents, Error, Registry, Version, now_ms, restored};
 
 /// What a new version should have.
 #[derive(Clone, Debug, Default)]
@@ -47,6 +47,9 @@ impl Registry {
         self.change(|db, all| {
             let app = all.app(name)?;
             let (number, latest) = app.latest();
+            if restored::unconfirmed(db)?.contains(name) {
+                return Err(Error::Unconfirmed(name.clone(), number + 1));
+            }
             let volume = change.volume.clone().unwrap_or_else(|| latest.volume.clone());
             let kept = (volume == latest.volume && change.read_count.is_some())
                 .then_some(latest.pool_size);
@@ -60,6 +63,19 @@ impl Registry {
             }
             check_version(&all, name, &version)?;
             add_version(db, name, app, &version).map(|()| (number + 1, version))
+        })
+    }
+
+    /// Makes again a version that a restore lost. It must be the next, and exactly as it was.
+    pub fn remake_version(&self, name: &AppName, number: u32, version: &Version) -> Result<()> {
+        self.change(|db, all| {
+            let app = all.app(name)?;
+            let next = app.latest().0 + 1;
+            if number != next {
+                return Err(Error::NotNext(name.clone(), next));
+            }
+            check_version(&all, name, version)?;
+            add_version(db, name, app, version)
         })
     }
 

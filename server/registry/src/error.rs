@@ -42,6 +42,20 @@ pub enum Error {
     #[error("version {1} of {0} already has these settings, so no version was made")]
     NoChange(AppName, u32),
     #[error(
+        "{0} came from a backup, so its records may already use version {1} with other settings\n  \
+         find the highest version in its stored records (the N of `$bh1$APP$N$`), and run\n  \
+         `blindhash app confirm-versions {0} --highest N`"
+    )]
+    Unconfirmed(AppName, u32),
+    #[error(
+        "version {1} of {0} is not in the registry, and its records cannot log in without it\n  \
+         restore a newer backup, or make it again exactly as it was:\n  \
+         `blindhash app upgrade {0} --remake {1} --volume NAME --pool-size SIZE --reads N`"
+    )]
+    LostVersion(AppName, u32),
+    #[error("the next version of {0} is {1}, and no other can be remade\n  remake them in order")]
+    NotNext(AppName, u32),
+    #[error(
         "{0} is enabled, and deleting it destroys its passwords\n  run `blindhash app disable {0}` first"
     )]
     Enabled(AppName),

@@ -15,6 +15,7 @@ mod fleet;
 mod hex;
 mod orgs;
 mod registry;
+mod restored;
 mod schema;
 mod settings;
 mod syntax;

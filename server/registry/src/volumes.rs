@@ -4,7 +4,7 @@ use blindhash_packet::{Name, PoolSize};
 
 use crate::db::{Db, params};
 use crate::error::Result;
-use crate::{AppName, EngineAddress, Error, Probe, Registry, Version, Volume, apps};
+use crate::{AppName, EngineAddress, Error, Probe, Registry, Version, Volume, apps, restored};
 
 const MAX_ENGINES: usize = 256;
 
@@ -32,7 +32,7 @@ impl Registry {
     }
 
     /// Records a growth to the size of `probes`. Returns the apps that took it up by themselves,
-    /// with their new versions.
+    /// with their new versions. None of the [unconfirmed](Self::unconfirmed_apps) does.
     pub fn grow_volume(&self, name: &Name, probes: &[Probe]) -> Result<Vec<(AppName, u32)>> {
         let size = probed_size(probes)?;
         self.change(|db, all| {
@@ -47,10 +47,10 @@ impl Registry {
                 params![name, before],
             )?;
             insert_probes(db, name, probes)?;
-            let mut grown = Vec::new();
+            let (mut grown, unconfirmed) = (Vec::new(), restored::unconfirmed(db)?);
             for (app_name, app) in all.apps.iter().filter(|(_, app)| app.settings.auto_grow) {
                 let (number, latest) = app.latest();
-                if latest.volume == *name {
+                if latest.volume == *name && !unconfirmed.contains(app_name) {
                     let version = Version { pool_size: size, ..latest.clone() };
                     apps::add_version(db, app_name, app, &version)?;
                     grown.push((app_name.clone(), number + 1));

@@ -39,6 +39,7 @@ on_both! {
     growth_keeps_the_probes_of_the_size_before
     a_backup_moves_everything_in_both_directions
     many_counts_travel_apart_from_the_keys
+    a_restored_app_gets_no_new_version_until_it_is_confirmed
     a_repeated_batch_of_counts_is_added_once
     servers_share_debts_and_alerts
 }
@@ -229,6 +230,36 @@ fn a_backup_may_be_reordered_but_not_changed() {
     ] {
         let message = Backup::parse(&text).err().unwrap().to_string();
         assert!(message.contains(words) && !message.contains("0101"), "{words}: {message}");
+    }
+}
+
+fn a_restored_app_gets_no_new_version_until_it_is_confirmed(location: &str) {
+    let registry = Registry::open(location).unwrap();
+    let mut lost = small_backup().contents.apps[&web()].versions[0].clone();
+    lost.pool_size = mb(2);
+    for (bring, size) in
+        [(Registry::restore as fn(&Registry, &Backup) -> _, 5), (Registry::import, 7)]
+    {
+        bring(&registry, &small_backup()).unwrap();
+        let upgrade = || Registry::open(location).unwrap().upgrade_app(&web(), &reads(8));
+        assert!(matches!(upgrade(), Err(Error::Unconfirmed(_, 2))));
+        registry.set_app(&web(), |settings| settings.auto_grow = true).unwrap();
+        assert_eq!(registry.grow_volume(&name("main"), &probes(size)).unwrap(), []);
+
+        assert!(matches!(registry.confirm_versions(&web(), 2), Err(Error::LostVersion(_, 2))));
+        for number in [1, 3] {
+            let remade = registry.remake_version(&web(), number, &lost);
+            assert!(matches!(remade, Err(Error::NotNext(_, 2))));
+        }
+        registry.remake_version(&web(), 2, &lost).unwrap();
+        assert_eq!(registry.contents().unwrap().apps[&web()].latest(), (2, &lost));
+        assert!(matches!(upgrade(), Err(Error::Unconfirmed(_, 3))));
+
+        registry.confirm_versions(&web(), 2).unwrap();
+        assert_eq!(upgrade().unwrap().0, 3);
+        assert_eq!(registry.grow_volume(&name("main"), &probes(size + 1)).unwrap(), [(web(), 4)]);
+        registry.enable_app(&web(), false).unwrap();
+        registry.delete_org(&name("acme")).unwrap();
     }
 }
 

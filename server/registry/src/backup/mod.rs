@@ -15,7 +15,7 @@ use self::format::{CHUNK_ROWS, Chunk, Writer};
 pub use self::spool::SavedCounts;
 use crate::db::Db;
 use crate::error::Result;
-use crate::{Contents, CountRow, Error, Registry, Volume, apps, counts, orgs, volumes};
+use crate::{Contents, CountRow, Error, Registry, Volume, apps, counts, orgs, restored, volumes};
 
 /// The chunks of counts that one statement restores.
 const BATCH_CHUNKS: usize = 20;
@@ -100,7 +100,7 @@ impl Registry {
         writer.finish().map(drop).map_err(Error::Write)
     }
 
-    /// Fills an empty registry.
+    /// Fills an empty registry. Its apps are then [unconfirmed](Self::unconfirmed_apps).
     pub fn restore(&self, backup: &Backup) -> Result<()> {
         self.change(|db, all| match all == Contents::default() {
             true => merge(db, all, backup),
@@ -137,6 +137,7 @@ fn merge(db: &Db, mut all: Contents, backup: &Backup) -> Result<()> {
     }
     backup.contents.orgs.iter().try_for_each(|(name, org)| orgs::insert(db, &all, name, org))?;
     backup.contents.apps.iter().try_for_each(|(name, app)| apps::insert(db, &all, name, app))?;
+    backup.contents.apps.keys().try_for_each(|name| restored::mark(db, name))?;
     let add = |rows| counts::add_array(db, Chunk::array(&[Chunk::of(rows)]));
     backup.counts.chunks(BATCH_CHUNKS * CHUNK_ROWS).try_for_each(add)
 }

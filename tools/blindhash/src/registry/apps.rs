@@ -51,6 +51,17 @@ pub(crate) enum Apps {
         /// The volume [default: as before]
         #[arg(long, value_name = "NAME")]
         volume: Option<Name>,
+        /// Make version N again, which a restore lost. Give exactly the settings that it had
+        #[arg(long, value_name = "N", requires_all = ["volume", "pool_size", "reads"])]
+        remake: Option<u32>,
+    },
+    /// After a restore or an import, say that no version is missing, so that new ones can be made
+    ConfirmVersions {
+        #[command(flatten)]
+        app: Which,
+        /// The highest version in the app's stored records: the N of `$bh1$APP$N$`
+        #[arg(long, value_name = "N")]
+        highest: u32,
     },
     /// Change who may ask, how often, and who is alerted. A list that is given replaces the old one
     Set {
@@ -125,6 +136,11 @@ impl Apps {
                     app_id_file.map(|path| read_hex(&path, AppId::from_hex)).transpose()?;
                 let app_id = imported.clone().map_or_else(AppId::random, Ok)?;
                 let version = registry.create_app(&name, &app_id, &volume, pool_size, reads)?;
+                if imported.is_some() {
+                    eprintln!(
+                        "if this AppID has records, their versions must be made exactly as they were"
+                    );
+                }
                 remind_to_back_up();
                 let hex = app_id.expose_hex();
                 format.print(&json!({ "name": name, "app_id": *hex, "version": 1 }), |_| {
@@ -138,11 +154,28 @@ impl Apps {
                     }
                 })
             }
-            Self::Upgrade { app: Which { name }, pool_size, reads: read_count, volume } => {
+            Self::Upgrade {
+                app: Which { name },
+                pool_size: Some(pool_size),
+                reads: Some(read_count),
+                volume: Some(volume),
+                remake: Some(number),
+            } => {
+                let version = Version { volume, pool_size, read_count };
+                registry.remake_version(&name, number, &version)?;
+                eprintln!("verify a password that you know, with a record of version {number}");
+                remind_to_back_up();
+                say!("remade {name}: {}", describe(number, &version))
+            }
+            Self::Upgrade { app: Which { name }, pool_size, reads: read_count, volume, .. } => {
                 let (number, version) = registry
                     .upgrade_app(&name, &VersionChange { volume, pool_size, read_count })?;
                 remind_to_back_up();
                 say!("upgraded {name}: {}", describe(number, &version))
+            }
+            Self::ConfirmVersions { app: Which { name }, highest } => {
+                registry.confirm_versions(&name, highest)?;
+                say!("confirmed the versions of {name}")
             }
             Self::Set { app: Which { name }, changes } => {
                 changes.apply(registry, &name)?;

@@ -81,3 +81,10 @@ impl Confirm {
 fn remind_to_back_up() {
     eprintln!("records will depend on this, so run `blindhash registry backup`");
 }
+
+fn warn_of_lost_versions() {
+    eprintln!(
+        "any version made since this file was written must be made again exactly as it was,\n\
+         so its apps get no new one until you run `blindhash app confirm-versions` for each"
+    );
+}

@@ -8,7 +8,7 @@ use blindhash_registry::{Backup, Contents, Error, Org, Registry, Volume};
 use serde::Serialize;
 
 use super::probes::Network;
-use super::{Confirm, backups};
+use super::{Confirm, backups, warn_of_lost_versions};
 use crate::files::{ensure_vacant, read_hex, write_new};
 use crate::output::{Format, say, table, time};
 
@@ -110,6 +110,7 @@ impl Orgs {
                     })?;
                 }
                 registry.import(&export)?;
+                warn_of_lost_versions();
                 orgs.keys().try_for_each(|org| say!("imported organization {org}"))?;
                 let mut new = volumes.keys().filter(|name| all.volume(name).is_err());
                 new.try_for_each(|name| {

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::probes::Network;
 use super::stats::Period;
-use super::{backups, remind_to_back_up};
+use super::{backups, remind_to_back_up, warn_of_lost_versions};
 use crate::files::write_new;
 use crate::output::{Format, say, table};
 
@@ -119,6 +119,14 @@ impl Volumes {
                 let probes =
                     network.make_probes(engines, probes, size, &probe_key(&all, owner)?)?;
                 let grown = registry.grow_volume(&name, &probes)?;
+                let unconfirmed = registry.unconfirmed_apps()?;
+                for (app_name, app) in all.apps.iter().filter(|(_, app)| app.settings.auto_grow) {
+                    let (number, latest) = app.latest();
+                    if latest.volume == name && unconfirmed.contains(app_name) {
+                        let why = Error::Unconfirmed(app_name.clone(), number + 1);
+                        eprintln!("warning: an app has not grown: {why}");
+                    }
+                }
                 remind_to_back_up();
                 say!("volume {name} has {size}; `blindhash app upgrade` moves an app onto it")?;
                 grown
@@ -168,10 +176,7 @@ impl Volumes {
             Self::Restore { input } => {
                 let (backup, counts) = backups::read(&input)?;
                 registry.restore(&backup)?;
-                eprintln!(
-                    "any version made since this backup must be made again exactly as it was, \
-                     before any other"
-                );
+                warn_of_lost_versions();
                 say!("restored {}", sizes(&backup.contents))?;
                 backups::restore_counts(registry, counts)
             }

@@ -83,9 +83,30 @@ fn an_old_backup_does_not_change_a_version_that_a_server_has_served() {
     let answer = https.get(&service.path(1)).json();
 
     site.run("registry restore --in backup.json --registry new.db").expect(0, "made again exactly");
+    site.ok("app confirm-versions acme/web --highest 1 --registry new.db");
     site.ok("app upgrade acme/web --reads 48 --registry new.db");
     std::fs::rename(site.path("new.db"), site.path("registry.db")).unwrap();
     service.server.process.wait_for("version 2: --volume main --pool-size 4MB --reads 32");
     crate::await_registry(site, &[&service.server]);
     assert_eq!(https.get(&service.path(1)).json(), answer);
+}
+
+#[test]
+fn the_operator_is_led_to_remake_a_version_that_a_restore_lost() {
+    let mut service = service("");
+    service.site.ok("registry backup --out backup.json");
+    service.site.ok("app upgrade acme/web --pool-size 2MB");
+    crate::await_registry(&service.site, &[&service.server]);
+    let answer = service.connect().get(&service.path(1)).json();
+
+    let run = |command: &str| service.site.run(&format!("{command} --registry new.db"));
+    run("registry restore --in backup.json").expect(0, "confirm-versions");
+    run("app upgrade acme/web --pool-size 3MB").expect(2, "confirm-versions acme/web --highest N");
+    run("app confirm-versions acme/web --highest 2").expect(2, "--remake 2");
+    run("app upgrade acme/web --remake 2 --pool-size 2MB").expect(2, "--reads");
+    run("app upgrade acme/web --remake 2 --volume main --pool-size 2MB --reads 64")
+        .expect(0, "remade");
+    run("app confirm-versions acme/web --highest 2").expect(0, "confirmed");
+    service.server = service.site.start_server("--registry new.db");
+    assert_eq!(service.connect().get(&service.path(1)).json(), answer);
 }
