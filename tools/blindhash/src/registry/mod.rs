@@ -2,6 +2,7 @@
 
 mod app_settings;
 mod apps;
+mod backups;
 mod orgs;
 pub(crate) mod probes;
 mod stats;
@@ -12,16 +13,13 @@ use std::os::unix::fs::{MetadataExt, chown};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
-use blindhash_registry::{Backup, Registry};
+use blindhash_registry::Registry;
 
 pub(crate) use apps::Apps;
 pub(crate) use orgs::Orgs;
 pub(crate) use volumes::Volumes;
 
-use crate::files::read_text;
 use crate::installed::Installed;
-
-const MAX_BACKUP_BYTES: u64 = 4_000_000_000;
 
 /// A family of commands, with the registry that they work on.
 #[derive(clap::Args)]
@@ -101,7 +99,9 @@ fn remind_to_back_up() {
     eprintln!("records will depend on this, so run `blindhash registry backup`");
 }
 
-fn read_backup(path: &Path) -> anyhow::Result<Backup> {
-    Backup::parse(&read_text(path, MAX_BACKUP_BYTES)?)
-        .with_context(|| format!("cannot use {}", path.display()))
+fn warn_of_lost_versions() {
+    eprintln!(
+        "any version made since this file was written must be made again exactly as it was,\n\
+         so its apps get no new one until you run `blindhash app confirm-versions` for each"
+    );
 }
