@@ -25,4 +25,4 @@ pub use counters::{Count, Stats};
 pub use engine::Engine;
 pub use error::Error;
 pub use settings::{Io, Scrub, Settings};
-pub use upkeep::{MountStatus, Status, Way};
+pub use upkeep::{MountStatus, ScrubStatus, Status, Way};

@@ -24,7 +24,7 @@ mod volumes;
 pub use address::{EngineAddress, Transport};
 pub use app_name::AppName;
 pub use apps::VersionChange;
-pub use backup::{Backup, SavedCounts};
+pub use backup::{Backup, LastBackup, SavedCounts};
 pub use contents::{App, Contents, Org, Probe, Version, Volume};
 pub use counts::{CountRow, INTERVAL_SECONDS};
 pub use error::Error;

@@ -12,6 +12,7 @@ mod output;
 mod progress;
 mod registry;
 mod server;
+mod status;
 mod volume;
 
 use std::process::ExitCode;
@@ -27,6 +28,8 @@ use clap::{CommandFactory, Parser};
 enum Cli {
     /// Try it: a small volume, an engine, a server and an app, in one process on loopback
     Dev(dev::Args),
+    /// Say whether everything is well, and if not, what to do
+    Status(status::Args),
     /// Make, check, repair, grow and export the pool's files
     #[command(subcommand)]
     Volume(volume::Command),
@@ -76,6 +79,7 @@ impl Cli {
         let done = |()| ExitCode::SUCCESS;
         match self {
             Self::Dev(args) => args.run().map(done),
+            Self::Status(args) => args.run(),
             Self::Volume(command) => command.run(),
             Self::Engine(args) => args.run().map(done),
             Self::Server(args) => args.run().map(done),

@@ -30,7 +30,7 @@ use bulletin::{Bulletin, lock};
 #[cfg(test)]
 pub(crate) use events::{Finding, Survey, Task};
 use message::Message;
-pub use status::{MountStatus, Status, Way};
+pub use status::{MountStatus, ScrubStatus, Status, Way};
 use supervisor::Supervisor;
 
 /// When verification has stood still this long, a mount hangs. The engine starts without it if
@@ -119,7 +119,12 @@ impl Upkeep {
     }
 
     pub(crate) fn status(&self) -> Status {
-        lock(&self.bulletin).status.clone()
+        let bulletin = lock(&self.bulletin);
+        let mut status = bulletin.status.clone();
+        for (number, mount) in status.mounts.iter_mut().enumerate() {
+            mount.scrub = bulletin.scrubs.get(&number).copied();
+        }
+        status
     }
 
     pub(crate) fn manifest(&self) -> Arc<Manifest> {

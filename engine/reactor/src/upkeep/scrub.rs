@@ -15,6 +15,7 @@ use tracing::{debug, info, warn};
 use super::bulletin::{Bulletin, lock};
 use super::events::Finding;
 use super::message::Message;
+use super::status::ScrubStatus;
 use super::worker::{flawed, problem};
 
 const CURSOR: &str = "scrub.json";
@@ -53,6 +54,7 @@ impl Scrubber {
         let mut cursor = saved.unwrap_or(Cursor { started: now(), next_file: None });
         let mut failing = false;
         loop {
+            self.announce(cursor);
             match self.save(cursor) {
                 Ok(()) | Err(Error::Busy { .. }) => failing = false,
                 Err(_) if std::mem::replace(&mut failing, true) => {}
@@ -107,6 +109,14 @@ impl Scrubber {
         });
         let files = files.map(|(_, file)| file).take(self.kernel.lanes()).collect();
         Some((Arc::clone(&bulletin.manifest), files))
+    }
+
+    fn announce(&self, Cursor { started, next_file }: Cursor) {
+        let Some(bulletin) = self.bulletin.upgrade() else { return };
+        let mut bulletin = lock(&bulletin);
+        let files = bulletin.manifest.file_count();
+        let percent = next_file.map_or(100, |next| next.min(files - 1) * 100 / files);
+        bulletin.scrubs.insert(self.mount, ScrubStatus { started, percent });
     }
 
     fn save(&self, cursor: Cursor) -> Result<(), Error> {

@@ -51,6 +51,18 @@ pub struct MountStatus {
     pub pending: usize,
     /// How many of the copies that may be read are read in each way.
     pub ways: BTreeMap<Way, usize>,
+    /// Its latest scrub, unless scrubs are off.
+    pub scrub: Option<ScrubStatus>,
+}
+
+/// One pass of the scrub. The verification at a volume's first start counts as one.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct ScrubStatus {
+    /// When it began, in seconds since 1970.
+    pub started: u64,
+    /// How far through the volume's files it is. It is 100 only at the end.
+    pub percent: u32,
 }
 
 /// How a copy really is read, whatever the settings ask for.

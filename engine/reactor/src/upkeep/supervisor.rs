@@ -117,7 +117,7 @@ impl Supervisor {
             trust: Arc::new(trust.clone()),
             sources: Vec::new(),
             cores: Vec::new(),
-            bulletin: Arc::new(Mutex::new(Bulletin { view, status, manifest })),
+            bulletin: Arc::new(Mutex::new(Bulletin { view, status, manifest, scrubs: [].into() })),
             sender: sender.clone(),
             progress: vec![Arc::clone(progress)],
             repairs: 0,
@@ -340,8 +340,11 @@ impl Supervisor {
         };
         self.warn_of_lack(status.lacking_files);
         self.count_ways(&mut status);
-        let _old =
-            std::mem::replace(&mut *lock(&self.bulletin), Bulletin { view, status, manifest });
+        let _old = {
+            let mut bulletin = lock(&self.bulletin);
+            let scrubs = std::mem::take(&mut bulletin.scrubs);
+            std::mem::replace(&mut *bulletin, Bulletin { view, status, manifest, scrubs })
+        };
     }
 
     /// Also logs the most direct way on each mount, when that changes.

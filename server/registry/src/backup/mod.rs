@@ -1,6 +1,7 @@
 //! A registry, or one organization's part of it, as a file.
 
 mod format;
+mod mark;
 mod reader;
 mod spool;
 
@@ -12,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 use self::format::{CHUNK_ROWS, Chunk, Writer};
+pub use self::mark::LastBackup;
 pub use self::spool::SavedCounts;
 use crate::db::Db;
 use crate::error::Result;

@@ -59,6 +59,11 @@ impl Observed for Engine {
             })
         });
         metrics.gauge("copies_read", "Copies by the way in which they are read", ways);
+        let scrubs = || mounts().filter_map(|(n, mount)| Some((label(n), mount.scrub?)));
+        let started = scrubs().map(|(label, scrub)| (label, scrub.started));
+        metrics.gauge("scrub_started_seconds", "When the latest scrub began", started);
+        let done = scrubs().map(|(label, scrub)| (label, scrub.percent.into()));
+        metrics.gauge("scrub_percent", "How far the latest scrub is", done);
 
         let one = |value| [(vec![], value)];
         let size = u64::from(status.size_mb) * PoolSize::MB_BYTES;

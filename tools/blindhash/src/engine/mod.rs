@@ -20,7 +20,7 @@ use crate::output::say;
 use crate::progress::watch;
 use crate::volume::{Place, TrustArgs, read_trust};
 
-const ADMIN_PORT: u16 = 7401;
+pub(crate) const ADMIN_PORT: u16 = 7401;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

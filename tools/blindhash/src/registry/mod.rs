@@ -67,9 +67,9 @@ impl Location {
         if self.registry.is_some() {
             return Ok(Registry::open(self.text()?)?);
         }
-        let installed = Self { registry: Installed::read("server.toml")?.registry() };
+        let installed = Self::installed()?;
         let text = installed.text()?;
-        let is_new = !text.contains("://") && !Path::new(text).exists();
+        let is_new = is_absent(text);
         let registry = Registry::open(text)?;
         // The server must be able to open what root has made.
         if is_new && rustix::process::geteuid().is_root() {
@@ -78,6 +78,22 @@ impl Location {
         }
         Ok(registry)
     }
+
+    /// The same, but it makes no file.
+    pub(crate) fn open_existing(&self) -> anyhow::Result<Registry> {
+        let installed = self.registry.is_none().then(Self::installed).transpose()?;
+        let text = installed.as_ref().unwrap_or(self).text()?;
+        ensure!(!is_absent(text), "{text} does not exist");
+        Ok(Registry::open(text)?)
+    }
+
+    fn installed() -> anyhow::Result<Self> {
+        Ok(Self { registry: Installed::read("server.toml")?.registry() })
+    }
+}
+
+fn is_absent(location: &str) -> bool {
+    !location.contains("://") && matches!(Path::new(location).try_exists(), Ok(false))
 }
 
 impl Confirm {

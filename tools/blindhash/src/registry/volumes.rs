@@ -171,11 +171,13 @@ impl Volumes {
                 if with_counts {
                     backups::add_counts(&out, registry, &all)?;
                 }
+                note_backup(registry, &all);
                 say!("wrote {}: {}\nit holds their keys, so encrypt it", out.display(), sizes(&all))
             }
             Self::Restore { input } => {
                 let (backup, counts) = backups::read(&input)?;
                 registry.restore(&backup)?;
+                note_backup(registry, &backup.contents);
                 warn_of_lost_versions();
                 say!("restored {}", sizes(&backup.contents))?;
                 backups::restore_counts(registry, counts)
@@ -212,6 +214,13 @@ fn probe_key(all: &Contents, owner: &Option<Name>) -> anyhow::Result<OrgKey> {
         Some(org) => all.org(org)?.key.clone(),
         None => OrgKey::random()?,
     })
+}
+
+/// A registry that can only be read must still be possible to back up.
+fn note_backup(registry: &Registry, contents: &Contents) {
+    if let Err(error) = registry.mark_backed_up(contents) {
+        eprintln!("warning: `blindhash status` will not know of this backup: {error}");
+    }
 }
 
 fn sizes(all: &Contents) -> String {

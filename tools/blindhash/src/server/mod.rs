@@ -19,7 +19,7 @@ use crate::registry::Location;
 use alerts::AlertArgs;
 use tls::TlsArgs;
 
-const ADMIN_PORT: u16 = 7444;
+pub(crate) const ADMIN_PORT: u16 = 7444;
 /// How often the certificate's files are looked at.
 const TLS_POLL: Duration = Duration::from_secs(2);
 

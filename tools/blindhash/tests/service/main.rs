@@ -15,6 +15,7 @@ mod load;
 mod log;
 mod moving;
 mod receivers;
+mod status;
 mod trouble;
 
 use blindhash_testkit::{Service, Site};

@@ -1,0 +1,51 @@
+//! Whether the last backup still has all that answers depend on.
+//!
+//! Its fingerprint is a standing row in `alerts`, which every release of schema 1 leaves alone.
+
+use sha2::{Digest, Sha512};
+
+use crate::db::{Access, params};
+use crate::error::Result;
+use crate::{Contents, Registry, now_ms};
+
+const KIND: &str = "backed_up";
+
+/// The last backup that was made of a registry, or restored into it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LastBackup {
+    /// When, in seconds since 1970.
+    pub time_s: u64,
+    /// Whether the volumes' sizes, the organizations, the apps and their versions are still as in it.
+    pub is_current: bool,
+}
+
+impl Registry {
+    /// Notes that a backup holds `contents`.
+    pub fn mark_backed_up(&self, contents: &Contents) -> Result<()> {
+        self.db.transaction(Access::Write, |db| {
+            db.run("DELETE FROM alerts WHERE kind = $1", params![KIND])?;
+            let insert = "INSERT INTO alerts VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
+            db.run(insert, params![fingerprint(contents), KIND, now_ms() * 1000])
+        })
+    }
+
+    /// The last backup that was noted, judged against `contents`.
+    pub fn last_backup(&self, contents: &Contents) -> Result<Option<LastBackup>> {
+        let select = "SELECT subject, sent_us FROM alerts WHERE kind = $1 ORDER BY sent_us";
+        let Some(mut row) = self.db.query(select, params![KIND])?.pop() else { return Ok(None) };
+        let is_current = row.text()? == fingerprint(contents);
+        Ok(Some(LastBackup { time_s: row.number()? / 1_000_000, is_current }))
+    }
+}
+
+/// No key goes into it. An organization that is made again has another time.
+fn fingerprint(all: &Contents) -> String {
+    let volumes: Vec<_> = all.volumes.iter().map(|(name, it)| (name, it.size)).collect();
+    let orgs: Vec<_> = all.orgs.iter().map(|(name, it)| (name, it.created_ms)).collect();
+    let apps: Vec<_> = all.apps.iter().map(|(name, it)| (name, &it.versions)).collect();
+    let text = serde_json::to_vec(&(volumes, orgs, apps)).expect("names and numbers serialize");
+    let digests = all.apps.values().map(|app| app.digest.0);
+    let hash = digests.fold(Sha512::new_with_prefix(text), Sha512::chain_update).finalize();
+    base16ct::lower::encode_string(&hash[..16])
+}

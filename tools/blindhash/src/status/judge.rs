@@ -1,0 +1,205 @@
+//! Which findings are problems, and what to do about each.
+
+use blindhash_registry::now_ms;
+
+use super::report::{Backup, Drive, EngineState, Problem, Report, Server, Volume};
+use super::scrape::{Page, Scrape};
+use super::survey::{Books, Port, Survey};
+
+/// As in the alert rules.
+const CERTIFICATE_DAYS: i64 = 14;
+const SIGNATURE_DAYS: i64 = 30;
+/// An app is in trouble once one request in this many gets no answer.
+const FAILING_SHARE: u64 = 100;
+
+const ENGINE_LOG: &str = "on its host, read `journalctl -u blindhash-engine`";
+const MEND_REGISTRY: &str = "check its name and the database. Restart no server meanwhile: each serves from what it last read";
+
+pub(super) fn report(survey: Survey) -> Report {
+    let mut report = Report { engines: survey.engines, ..Report::default() };
+    match survey.contents {
+        Ok(all) => {
+            let volumes = all.volumes.into_iter();
+            let volumes =
+                volumes.map(|(name, it)| Volume { name: name.to_string(), size_mb: it.size });
+            report.volumes = volumes.collect();
+            report.judge_volumes();
+        }
+        Err(error) => report.add(format!("cannot read the registry: {error:#}"), MEND_REGISTRY),
+    }
+    for (port, scrape) in survey.ports {
+        report.judge_port(port, scrape);
+    }
+    match survey.books {
+        Some(Ok(books)) => report.judge_books(books),
+        Some(Err(error)) => report.add(format!("cannot read the counts: {error:#}"), MEND_REGISTRY),
+        None => {}
+    }
+    report
+}
+
+impl Report {
+    fn add(&mut self, what: impl Into<String>, next_step: impl Into<String>) {
+        self.problems.push(Problem { what: what.into(), next_step: next_step.into() });
+    }
+
+    fn judge_volumes(&mut self) {
+        if self.volumes.is_empty() {
+            self.add("no volume is registered", "run `blindhash registry add-volume`");
+        }
+        for Volume { name, .. } in &self.volumes {
+            if !self.engines.iter().any(|engine| engine.volume == *name) {
+                let next_step = format!("run `blindhash registry add-engine {name}`");
+                self.problems
+                    .push(Problem { what: format!("volume {name} has no engine"), next_step });
+            }
+        }
+        for engine in &self.engines {
+            let (what, next_step) = match engine.state {
+                EngineState::Serving | EngineState::NotProbed => continue,
+                EngineState::Down => ("is down", "start it, and its tunnel if it has one"),
+                EngineState::Silent => ("does not answer", ENGINE_LOG),
+                EngineState::Partial => {
+                    ("serves only a part of it", "copy any growth to its drives, and reload it")
+                }
+                EngineState::WrongPool => {
+                    ("has another pool", "follow \"An engine has another pool\" in the runbook")
+                }
+            };
+            let what = format!("the engine {} of volume {} {what}", engine.address, engine.volume);
+            self.problems.push(Problem { what, next_step: next_step.into() });
+        }
+    }
+
+    fn judge_port(&mut self, Port { address, is_named }: Port, scrape: anyhow::Result<Scrape>) {
+        let admin = address.to_string();
+        match scrape {
+            Ok(Scrape::Engine(page)) => self.judge_engine(&admin, &page),
+            Ok(Scrape::Server(page)) => self.judge_server(&admin, &page),
+            Ok(Scrape::Absent) if !is_named => {}
+            Ok(Scrape::Absent) => {
+                self.add(format!("nothing listens on {admin}"), "start its daemon")
+            }
+            Ok(Scrape::Starting) => self.add(
+                format!("the daemon at {admin} does not serve yet"),
+                "wait: its log says how far it is",
+            ),
+            Err(error) => self.add(
+                format!("cannot read the admin port {admin}: {error:#}"),
+                "check the address, and the daemon's log",
+            ),
+        }
+    }
+
+    fn judge_engine(&mut self, admin: &str, page: &Page) {
+        for sample in page.all("mount_online") {
+            let mount = ("mount", sample.label("mount"));
+            let copies = |state| page.get("copies", &[mount, ("state", state)]).unwrap_or(0);
+            let drive = Drive {
+                admin: admin.into(),
+                mount: mount.1.into(),
+                online: sample.value == 1,
+                sound: copies("sound"),
+                unverified: copies("unverified"),
+                missing: copies("suspect") + copies("offline"),
+                scrub_started_s: page.get("scrub_started_seconds", &[mount]),
+                scrub_percent: page.get("scrub_percent", &[mount]),
+            };
+            if !drive.online {
+                self.add(
+                    format!("the drive at {} is offline", drive.mount.escape_debug()),
+                    "mount it, or follow \"A failed drive\" in the runbook",
+                );
+            }
+            self.drives.push(drive);
+        }
+        for (metric, lack) in
+            [("unsound_files", "no sound copy"), ("degraded_files", "too few copies")]
+        {
+            if let Some(files @ 1..) = page.get(metric, &[]) {
+                self.add(
+                    format!("files with {lack}, for the engine at {admin}: {files}"),
+                    "once every drive is mounted, run `blindhash volume repair --quick`",
+                );
+            }
+        }
+        let signature = page.get("signature_expiry_seconds", &[]).map(days_left);
+        if let Some(days @ ..SIGNATURE_DAYS) = signature {
+            self.add(
+                format!("the signature of the volume at {admin} {}", ending(days)),
+                "sign the spec again, and reload the engine",
+            );
+        }
+    }
+
+    fn judge_server(&mut self, admin: &str, page: &Page) {
+        let days = page.get("certificate_expiry_seconds", &[]).map(days_left);
+        if let Some(days @ ..CERTIFICATE_DAYS) = days {
+            self.add(
+                format!("the certificate of the server at {admin} {}", ending(days)),
+                "put a new one in its place; the server takes it up by itself",
+            );
+        }
+        if page.get("registry_up", &[]) == Some(0) {
+            self.add(format!("the server at {admin} cannot read the registry"), MEND_REGISTRY);
+        }
+        let (used, unused): (Vec<_>, Vec<_>) =
+            page.all("engine_up").iter().partition(|sample| sample.value == 1);
+        for address in unused.iter().map(|sample| sample.label("engine")) {
+            let is_reported = self.engines.iter().any(|engine| {
+                engine.address == address
+                    && !matches!(engine.state, EngineState::Serving | EngineState::NotProbed)
+            });
+            if !is_reported {
+                self.add(
+                    format!(
+                        "the server at {admin} does not use the engine {}",
+                        address.escape_debug()
+                    ),
+                    "its log says why",
+                );
+            }
+        }
+        self.servers.push(Server {
+            admin: admin.into(),
+            engines_in_use: used.len(),
+            connections: page.get("connections", &[]).unwrap_or(0),
+            certificate_days_left: days,
+        });
+    }
+
+    fn judge_books(&mut self, Books { servers, backup, apps }: Books) {
+        if servers == 0 {
+            self.add("no server is running", "run `systemctl start blindhash-server`");
+        }
+        for app in
+            apps.iter().filter(|it| it.failed > 0 && it.failed * FAILING_SHARE >= it.authorized)
+        {
+            self.add(
+                format!("requests of {} that lately got no answer: {}", app.name, app.failed),
+                "follow \"Slow or failing logins\" in the runbook",
+            );
+        }
+        let step = "run `blindhash registry backup`. A new or grown volume needs `volume copy` too";
+        match backup {
+            None if !apps.is_empty() => self.add("no backup of the registry is on record", step),
+            Some(backup) if !backup.is_current => {
+                self.add(
+                    "a volume, organization, app or version has changed since the last backup",
+                    step,
+                );
+            }
+            _ => {}
+        }
+        self.backup = backup.map(|it| Backup { time_s: it.time_s, current: it.is_current });
+        (self.servers_running, self.apps) = (Some(servers), apps);
+    }
+}
+
+fn days_left(end_s: u64) -> i64 {
+    (end_s.cast_signed() - (now_ms() / 1000).cast_signed()).div_euclid(24 * 3600)
+}
+
+fn ending(days: i64) -> String {
+    if days < 0 { "has expired".into() } else { format!("ends within {} days", days + 1) }
+}
