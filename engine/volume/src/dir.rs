@@ -8,9 +8,11 @@ use blindhash_packet::Name;
 
 use crate::durable;
 use crate::error::{At, Error, Result};
-use crate::names::HEADER;
+use crate::names::{HEADER, PLACEMENT, RETIRED};
+use crate::placement::Placement;
 use crate::watch::Hangs;
 
+const MAX_PLACEMENT_BYTES: u64 = 1 << 20;
 const LOCK_TRIES: usize = 20;
 const LOCK_PAUSE: Duration = Duration::from_millis(50);
 
@@ -72,6 +74,27 @@ impl VolumeDir {
     pub fn is_locked(&self) -> bool {
         let dir = File::open(&self.0);
         dir.is_ok_and(|dir| matches!(dir.try_lock_shared(), Err(TryLockError::WouldBlock)))
+    }
+
+    /// Whether a copy is absent because a rebalance took it away, and not because it was lost.
+    pub fn was_moved(&self, file: u32) -> bool {
+        self.moved(file).exists() && matches!(self.pool(file).try_exists(), Ok(false))
+    }
+
+    /// Whether the mount is to get no more files.
+    pub fn is_retired(&self) -> bool {
+        self.join(RETIRED).exists()
+    }
+
+    /// How this mount says that the files should be spread, unless that cannot be read.
+    pub fn placement(&self) -> Option<Placement> {
+        let text = durable::read(&self.join(PLACEMENT), MAX_PLACEMENT_BYTES).ok()?;
+        text.map_or(Some(Placement { copies: 1, mounts: 1 }), |text| Placement::parse(&text))
+    }
+
+    /// The path of the note that a rebalance leaves in the place of a copy.
+    pub(crate) fn moved(&self, file: u32) -> PathBuf {
+        self.join(&format!("{file:08}.moved"))
     }
 
     /// The calls on it that were given up, which all its clones know of.

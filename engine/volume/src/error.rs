@@ -104,6 +104,26 @@ pub enum Error {
     Shrink { current: PoolSize },
     #[error("{copies} copies need {copies} mounts, because two never share one; {mounts} given")]
     Copies { copies: usize, mounts: usize },
+    #[error(
+        "{copies} copies need {copies} mounts, because two never share one, and {mounts} would stay\n  \
+         add a mount, or lower --copies"
+    )]
+    TooFewStay { copies: usize, mounts: usize },
+    #[error(
+        "the volume has {expected} mounts, and {given} are given\n  \
+         give them all, and a drive that is lost to --retire"
+    )]
+    MountLeftOut { expected: usize, given: usize },
+    #[error(
+        "{0:08}.pool is on none of these mounts\n  \
+         give every mount, or restore the file with `blindhash volume copy` from a backup"
+    )]
+    Nowhere(u32),
+    #[error(
+        "{first}\n  files that stay where they were, for want of a sound copy: {files}\n  \
+         restore them with `blindhash volume copy` from a backup, and rebalance again"
+    )]
+    Unmoved { files: usize, first: Box<Error> },
     #[error("{path} needs {needed_mb}MB more, and has {free_mb}MB free")]
     Space { path: PathBuf, needed_mb: u64, free_mb: u64 },
     #[error("this volume is an export\n  to enlarge it, grow the original and export it again")]

@@ -20,12 +20,14 @@ pub(crate) struct Listing {
     pub(crate) header: Option<Vec<u8>>,
     pub(crate) placement: Option<Placement>,
     pub(crate) files: BTreeSet<u32>,
+    /// The files that have the note of a rebalance.
+    pub(crate) moved: BTreeSet<u32>,
     texts: BTreeMap<&'static str, Vec<u8>>,
 }
 
 impl Listing {
     pub(crate) fn read(dir: &VolumeDir) -> Result<Self> {
-        let mut files = BTreeSet::new();
+        let [mut files, mut parities, mut moved] = [(); 3].map(|()| BTreeSet::new());
         match fs::read_dir(dir.path()) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
                 fs::metadata(dir.mount()).at("open", dir.mount())?;
@@ -33,12 +35,17 @@ impl Listing {
             entries => {
                 for entry in entries.at("open", dir.path())? {
                     let name = entry.at("read", dir.path())?.file_name();
-                    if let Some((file, "pool" | "parity")) = name.to_str().and_then(numbered) {
-                        files.insert(file);
-                    }
+                    match name.to_str().and_then(numbered) {
+                        Some((file, "pool")) => files.insert(file),
+                        Some((file, "parity")) => parities.insert(file),
+                        Some((file, "moved")) => moved.insert(file),
+                        _ => continue,
+                    };
                 }
             }
         }
+        // A rebalance may have been killed between the removal of a pool file and that of its parity.
+        files.extend(parities.difference(&moved));
         let mut texts = BTreeMap::new();
         for name in [HEADER, PLACEMENT, SPEC, SIGNATURE, NEXT_SPEC, NEXT_SIGNATURE] {
             let limit =
@@ -52,7 +59,7 @@ impl Listing {
             }
         }
         let placement = texts.remove(PLACEMENT).and_then(|text| Placement::parse(&text));
-        Ok(Self { dir: dir.clone(), header: texts.remove(HEADER), placement, files, texts })
+        Ok(Self { dir: dir.clone(), header: texts.remove(HEADER), placement, files, moved, texts })
     }
 
     /// One of the specs or signatures.

@@ -80,6 +80,13 @@ impl Mount {
             durable::remove(&dir.join(NEXT_SIGNATURE))?;
             durable::remove(&dir.join(NEXT_SPEC))?;
         }
+        for &file in &listing.moved {
+            if listing.files.contains(&file) {
+                durable::remove(&dir.moved(file))?;
+            } else if dir.parity(file).exists() {
+                durable::remove(&dir.parity(file))?;
+            }
+        }
         marks::clear_staging(dir, manifest.file_count())
     }
 

@@ -6,6 +6,8 @@ pub(crate) const SIGNATURE: &str = "spec.sig";
 pub(crate) const NEXT_SPEC: &str = "spec.next";
 pub(crate) const NEXT_SIGNATURE: &str = "spec.next.sig";
 pub(crate) const PLACEMENT: &str = "placement.json";
+/// It marks a mount that is to get no more files.
+pub(crate) const RETIRED: &str = "retired";
 /// In `unfinished/`, the header of a copy. A new volume's is there as `volume.json`.
 pub(crate) const COPY_PLAN: &str = "copy.json";
 

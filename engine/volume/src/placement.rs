@@ -23,7 +23,8 @@ impl Placement {
     }
 
     /// Neither number ever goes down by itself.
-    pub(crate) fn merge(self, other: Self) -> Self {
+    #[must_use]
+    pub fn merge(self, other: Self) -> Self {
         Self { copies: self.copies.max(other.copies), mounts: self.mounts.max(other.mounts) }
     }
 }

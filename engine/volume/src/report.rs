@@ -2,7 +2,6 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
-use std::time::{Duration, Instant};
 
 use blindhash_kernels::Kernel;
 use serde::Serialize;
@@ -10,13 +9,12 @@ use serde::Serialize;
 use crate::check::{Check, Checked};
 use crate::error::{At, Error, Result};
 use crate::flaw::{self, Flaw};
+use crate::repair::in_turn;
 use crate::watch::{LONG_PATIENCE, no_answer};
 use crate::{
-    Format, Kind, Lock, MountState, Outcome, Progress, Repair, Volume, missing_copies, workers,
+    Format, Kind, Lock, Mount, MountState, Outcome, Progress, Repair, Volume, missing_copies,
+    workers,
 };
-
-/// How long a repair waits for another process that is writing the same file.
-const LONGEST_WAIT: Duration = Duration::from_secs(600);
 
 /// A volume and everything in it.
 #[derive(Debug, Serialize)]
@@ -94,6 +92,19 @@ impl CopyState {
 impl Volume {
     /// Looks at the names and lengths of the files, without reading them.
     pub fn status(&self) -> Report {
+        self.report(self.glance())
+    }
+
+    /// For each file, the mounts whose copy lacks a part or has the wrong length.
+    pub(crate) fn incomplete_copies(&self) -> Vec<Vec<usize>> {
+        let mut mounts = vec![Vec::new(); self.manifest.file_count() as usize];
+        for (file, copy) in self.glance().iter().filter(|(_, copy)| copy.problem.is_some()) {
+            mounts[*file as usize].push(copy.index);
+        }
+        mounts
+    }
+
+    fn glance(&self) -> Vec<(u32, CopyReport)> {
         let length = self.manifest.header().file_length();
         let mut copies = Vec::new();
         for (index, mount) in self.mounts.iter().enumerate() {
@@ -104,7 +115,7 @@ impl Volume {
                     .push((file, self.copy_report(file, index, CopyState::Present, pool, parity)));
             }
         }
-        self.report(copies)
+        copies
     }
 
     /// Reads every file and compares it with the spec.
@@ -120,27 +131,33 @@ impl Volume {
         kernel: Kernel,
         progress: &Progress,
     ) -> Result<Report> {
-        let members: Vec<_> =
-            (0..self.mounts.len()).filter(|&m| self.mounts[m].is_member()).collect();
         let holders = self.holders();
         // A repair reads the file too, so for a lone one a first pass would only cost time.
         let (mut copies, unchecked) = match &holders[..] {
             [only] if only.len() == 1 => (Vec::new(), Some((0, only[0]))),
             _ => (self.check_all(kernel, progress)?, None),
         };
-        let wanted = missing_copies(&holders, &members, self.placement.copies);
-        let wanted = wanted.into_iter().filter(|&(file, _)| !holders[file as usize].is_empty());
         let mut work: Vec<_> = copies
             .extract_if(.., |(_, copy)| copy.problem.is_some())
             .map(|(file, copy)| (file, copy.index))
             .collect();
-        work.extend(unchecked.into_iter().chain(wanted));
+        work.extend(unchecked.into_iter().chain(self.copies_to_make(&holders)));
         work.iter().for_each(|&(file, _)| progress.expect(3 * self.manifest.stored_bytes(file)));
         let repair = |&(file, mount): &_| {
             Ok((file, self.repair_copy(file, mount, salvage, kernel, progress)?))
         };
         copies.extend(workers::map(&work, workers::writers(), repair)?);
         Ok(self.report(copies))
+    }
+
+    /// The `(file, mount)` of each copy that a repair should add.
+    fn copies_to_make(&self, holders: &[Vec<usize>]) -> Vec<(u32, usize)> {
+        let takes_files = |mount: &Mount| mount.is_member() && !mount.dir.is_retired();
+        let mounts =
+            Vec::from_iter((0..self.mounts.len()).filter(|&m| takes_files(&self.mounts[m])));
+        let mut wanted = missing_copies(holders, &mounts, self.placement.copies);
+        wanted.retain(|&(file, _)| !holders[file as usize].is_empty());
+        wanted
     }
 
     /// Reads every file, and returns the `(file, mount)` of each copy that falls short.
@@ -240,7 +257,7 @@ impl Volume {
     }
 
     fn report(&self, mut copies: Vec<(u32, CopyReport)>) -> Report {
-        let mount_report = |(index, mount): (usize, &crate::Mount)| MountReport {
+        let mount_report = |(index, mount): (usize, &Mount)| MountReport {
             path: text(mount.dir.mount()),
             state: mount.state.to_string(),
             files: copies
@@ -290,19 +307,6 @@ impl Volume {
             mounts,
             files,
             format: header.format,
-        }
-    }
-}
-
-/// A running engine may be restoring the same file. Its result is waited for, and then checked.
-fn in_turn(progress: &Progress, repair: impl Fn() -> Result<Outcome>) -> Result<Outcome> {
-    let started = Instant::now();
-    loop {
-        match repair() {
-            Err(Error::Busy { .. }) if started.elapsed() < LONGEST_WAIT => {
-                progress.pause(Duration::from_secs(1))?;
-            }
-            result => return result,
         }
     }
 }

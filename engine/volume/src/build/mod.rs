@@ -321,6 +321,9 @@ fn resumable(
 fn fit_to_grow(state: &MountState, listing: &Listing, files: u32, trust: &Trust) -> Result<()> {
     let unfit =
         |reason: String| Err(Error::MountUnfit { path: listing.dir.path().to_owned(), reason });
+    if listing.dir.is_retired() {
+        return unfit("it is retired, and gets no more files\n  leave it out".into());
+    }
     if let Some(file) = listing.stray(files) {
         return Err(Error::Stray { path: listing.dir.pool(file) });
     }

@@ -20,7 +20,8 @@ use crate::names::NEXT_SPEC;
 use crate::parity::{self, Layout};
 use crate::watch::{LONG_PATIENCE, Watch};
 use crate::{
-    FileSums, Format, Header, Progress, Spec, VolumeDir, digests, placement, transfer, workers,
+    FileSums, Format, Header, Progress, Spec, VolumeDir, digests, placement, space, transfer,
+    workers,
 };
 
 /// The making of some new files.
@@ -234,13 +235,7 @@ impl Staging<'_> {
             let bytes = needed.entry(fs::metadata(path).at("read", path)?.dev()).or_insert(0);
             *bytes +=
                 copy_bytes * work.iter().filter(|work| work.want.contains(&mount)).count() as u64;
-            let stat = rustix::fs::statvfs(path).at("read", path)?;
-            let free = stat.f_bavail.saturating_mul(stat.f_frsize);
-            // Some file systems report no size at all.
-            if stat.f_blocks > 0 && *bytes > free {
-                let (needed_mb, free_mb) = (bytes.div_ceil(1_000_000), free / 1_000_000);
-                return Err(Error::Space { path: path.to_owned(), needed_mb, free_mb });
-            }
+            space::require(path, *bytes)?;
         }
         Ok(())
     }

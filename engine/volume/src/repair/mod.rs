@@ -16,12 +16,14 @@ use blindhash_kernels::Kernel;
 
 use crate::error::{At, Error, Result};
 use crate::watch::{LONG_PATIENCE, no_answer};
-use crate::{Manifest, Progress, VolumeDir};
+use crate::{Manifest, Progress, VolumeDir, durable};
 use attempt::Attempt;
 pub use outcome::{Damage, Outcome};
 
 /// How long another mount may take over one call, while there may be other sources.
 const SHORT_PATIENCE: Duration = Duration::from_secs(2);
+/// How long a repair waits for another process that is writing the same file.
+const LONGEST_WAIT: Duration = Duration::from_secs(600);
 
 /// The repair of one copy.
 pub struct Repair<'a> {
@@ -46,7 +48,13 @@ pub struct Repair<'a> {
 impl Repair<'_> {
     /// Checks the pool file and restores it. `found` hears of damage before anything is written.
     pub fn pool(&self, found: impl Fn(Damage)) -> Result<Outcome> {
-        self.persist(|attempt| attempt.pool(&found))
+        let outcome = self.persist(|attempt| attempt.pool(&found))?;
+        // The copy belongs here again, so its loss must not pass for a move.
+        let note = self.target.moved(self.file);
+        if outcome == Outcome::Restored && note.exists() {
+            durable::remove(&note)?;
+        }
+        Ok(outcome)
     }
 
     /// Checks the parity file and restores it, from a replica or from the sound pool file.
@@ -84,5 +92,18 @@ impl Repair<'_> {
         let Self { manifest, file, target, others, salvage, kernel, progress, .. } = *self;
         let spare = self.spare.as_deref();
         Attempt { manifest, file, target, others, spare, salvage, kernel, progress, patience }
+    }
+}
+
+/// A running engine may be restoring the same file. Its result is waited for, and then checked.
+pub(crate) fn in_turn<T>(progress: &Progress, repair: impl Fn() -> Result<T>) -> Result<T> {
+    let started = Instant::now();
+    loop {
+        match repair() {
+            Err(Error::Busy { .. }) if started.elapsed() < LONGEST_WAIT => {
+                progress.pause(Duration::from_secs(1))?;
+            }
+            result => return result,
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 mod build;
 mod health;
+mod rebalance;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -37,6 +38,8 @@ pub(crate) enum Command {
     Verify(health::Verify),
     /// Restore damaged and missing files from replicas and parity, and refill an empty drive
     Repair(health::Repair),
+    /// Spread the files evenly onto a new drive, empty an old one, or change the number of copies
+    Rebalance(rebalance::Args),
 }
 
 /// Where a volume is.
@@ -73,6 +76,7 @@ impl Command {
             Self::Grow(args) => args.run()?,
             Self::Export(args) => args.run()?,
             Self::Copy(args) => args.run()?,
+            Self::Rebalance(args) => args.run()?,
             Self::Status(args) => return args.run(),
             Self::Verify(args) => return args.run(),
             Self::Repair(args) => return args.run(),

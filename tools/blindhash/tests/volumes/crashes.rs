@@ -13,7 +13,9 @@ const FULL: &str = "error=ENOSPC";
 
 /// Whether to follow threads, which calls to fail, how, and the step between them. strace counts
 /// each thread's calls apart, so the main thread's later ones are reached only without the workers.
-const FAULTS: [(&str, &str, &str, usize); 7] = [
+type Fault = (&'static str, &'static str, &'static str, usize);
+
+const FAULTS: [Fault; 7] = [
     ("", "fsync", KILL, 1),
     ("", "/^unlink", KILL, 1),
     ("-f", "fsync", KILL, 1),
@@ -25,8 +27,12 @@ const FAULTS: [(&str, &str, &str, usize); 7] = [
 
 /// Runs a command from the present state once for each fault, and then calls `resume`.
 fn sweep(drives: &Drives, arguments: &str, resume: impl Fn()) {
+    sweep_with(&FAULTS, drives, arguments, resume);
+}
+
+fn sweep_with(faults: &[Fault], drives: &Drives, arguments: &str, resume: impl Fn()) {
     let (before, mut points) = (drives.snapshot(), 0);
-    for (follow, calls, fault, step) in FAULTS {
+    for &(follow, calls, fault, step) in faults {
         for nth in (1..).step_by(step) {
             drives.restore(&before);
             let inject = format!("-e trace={calls} -e inject={calls}:{fault}:when={nth}");
@@ -175,6 +181,52 @@ fn repair_never_adds_damage_and_resumes() {
         drives.volume("repair", "").expect(0, "");
         drives.assert_holds(&sound);
     });
+}
+
+/// One file is moved, and so by the main thread.
+#[test]
+#[ignore = "needs strace"]
+fn rebalance_never_has_fewer_sound_copies_and_resumes() {
+    let drives = drives(&["a", "b", "c"]);
+    let sound = drives.create("--size 1MB --copies 2");
+    let whole_on = |mount: &&str| {
+        ["pool", "parity"].iter().all(|kind| {
+            let now = fs::read(drives.path(format!("{mount}/main/00000000.{kind}")));
+            now.is_ok_and(|now| now == sound.0[&format!("a/main/00000000.{kind}")])
+        })
+    };
+    let holders = || Vec::from_iter(drives.mounts.iter().copied().filter(whole_on));
+    let faults = [("", "fsync", KILL, 1), ("", "/^unlink", KILL, 1), ("", "write", FULL, 1)];
+    let arguments = drives.arguments("rebalance", "--retire a");
+    sweep_with(&faults, &drives, &arguments, || {
+        assert!(holders().len() >= 2, "{:?}", holders());
+        drives.ok(&arguments);
+        assert_eq!(holders(), ["b", "c"]);
+        assert_eq!(drives.snapshot().only(&[".pool", ".parity"]).names().len(), 4);
+    });
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn a_new_copy_and_its_name_reach_the_drive_before_the_old_one_is_removed() {
+    let drives = drives(&["a", "b"]);
+    drives.create("--size 1MB");
+    let strace = "strace -y -o trace -e trace=fsync,/^rename,/^unlink";
+    let line = format!("{strace} blindhash {}", drives.arguments("rebalance", "--retire a"));
+    Run::of(drives.program(&line), b"").expect(0, "");
+    let trace = drives.read("trace");
+    let mut calls = trace.lines();
+    for (call, path) in [
+        ("fsync", "b/main/00000000.pool.draft>"),
+        ("rename", "b/main/00000000.pool\""),
+        ("fsync", "b/main>"),
+        ("rename", "a/main/00000000.moved\""),
+        ("fsync", "a/main>"),
+        ("unlink", "a/main/00000000.pool\""),
+    ] {
+        let is_next = |line: &str| line.starts_with(call) && line.contains(path);
+        assert!(calls.any(is_next), "no {call} of {path} in its turn:\n{trace}");
+    }
 }
 
 /// `kill -9` loses nothing in the page cache, and a power cut does. So the order is checked too.

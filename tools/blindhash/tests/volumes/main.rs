@@ -11,6 +11,7 @@ mod full_disk;
 mod gpg;
 mod growth;
 mod parity_format;
+mod rebalance;
 mod repair;
 mod reports;
 mod signatures;
