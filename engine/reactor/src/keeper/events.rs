@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use blindhash_volume::Placement;
+
 use crate::map::CopyId;
 
 /// Work on one mount.
@@ -27,6 +29,14 @@ pub(crate) struct Survey {
     pub(crate) changed: Vec<CopyId>,
     /// Copies that should have another map than they have.
     pub(crate) moved: Vec<CopyId>,
+    /// Copies that a rebalance has taken away.
+    pub(crate) departed: Vec<CopyId>,
+    /// How the mount says that the files should be spread, if it is to be believed.
+    pub(crate) placement: Option<Placement>,
+    /// Whether it is to get no more files.
+    pub(crate) retired: bool,
+    /// Whether a command was changing it.
+    pub(crate) locked: bool,
 }
 
 /// What a task found out about a copy. An alignment comes with a newly opened descriptor.
@@ -44,4 +54,6 @@ pub(crate) enum Finding {
     Unrepaired,
     /// Another process is writing it.
     Deferred,
+    /// A rebalance has taken it away.
+    Departed,
 }

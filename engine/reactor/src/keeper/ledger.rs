@@ -31,6 +31,8 @@ pub(crate) struct Ledger {
     pub(super) placement: Placement,
     /// Whether missing copies are still to be made up, once every mount has been seen.
     to_make_up: bool,
+    /// The copies that have left since [`Ledger::take_released`].
+    released: Vec<CopyId>,
     mode: Mode,
 }
 
@@ -46,6 +48,7 @@ pub(super) struct CopyRecord {
     pub(super) file: u32,
     pub(super) mount: usize,
     pub(super) health: Health,
+    pub(super) tenure: Tenure,
     pub(super) need: Option<Need>,
     /// Whether the last attempt to repair it failed.
     pub(super) unrepaired: bool,
@@ -65,6 +68,17 @@ pub(super) enum Health {
     /// In service after a quick look.
     Unverified,
     Sound,
+}
+
+/// Whether a copy belongs on its mount.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Tenure {
+    /// It is to be made, even where a rebalance once took one away.
+    Wanted,
+    Kept,
+    /// A rebalance has removed it. Its descriptor is served until enough others are sound.
+    Leaving,
+    Left,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -95,6 +109,10 @@ pub(super) struct MountRecord {
     busy: bool,
     /// Whether the next survey may write the metadata.
     update: bool,
+    /// These three are what its last survey found.
+    placement: Option<Placement>,
+    retired: bool,
+    locked: bool,
     survey: Backoff,
     hold: Backoff,
 }
@@ -109,6 +127,7 @@ impl Ledger {
             mounts: (0..mounts).map(|_| MountRecord::default()).collect(),
             placement: Placement { copies: 1, mounts },
             to_make_up: false,
+            released: Vec::new(),
             mode,
         }
     }
@@ -120,6 +139,7 @@ impl Ledger {
         for mount in &mut self.mounts {
             (mount.update, mount.survey, mount.hold) =
                 (true, Backoff::default(), Backoff::default());
+            mount.placement = Some(placement);
         }
         for copy in &mut self.copies {
             (copy.retry, copy.deferred_until) = (Backoff::default(), Duration::ZERO);
@@ -202,16 +222,24 @@ impl Ledger {
     /// A mount was found to belong to the volume, with these files.
     pub(crate) fn surveyed(&mut self, mount: usize, survey: &Survey, now: Duration) {
         let record = &mut self.mounts[mount];
-        record.online = Some(true);
+        (record.online, record.retired, record.locked) =
+            (Some(true), survey.retired, survey.locked);
         if !record.update {
             record.survey.not_before = now + SURVEY_EVERY;
         }
         let at_once = self.mode == Mode::ServeAtOnce && survey.current;
         let first = if at_once { Need::Glance } else { Need::Check };
         for &file in &survey.files {
-            if self.find(mount, file).is_none() {
-                self.add(file, mount, first);
+            if self.find(mount, file).is_none_or(|id| self.copies[id as usize].has_departed()) {
+                self.add(file, mount, first, Tenure::Kept);
             }
+        }
+        if let Some(placement) = survey.placement {
+            self.follow(mount, placement);
+        }
+        for &id in &survey.departed {
+            self.copies[id as usize].depart();
+            self.reorder(id);
         }
         for &id in &survey.changed {
             let spare = self.served_elsewhere(id) && self.mode != Mode::Resident;
@@ -246,7 +274,21 @@ impl Ledger {
 
     /// The copy of `file` on `mount`, if no work on it is pending.
     pub(crate) fn settled_copy(&self, mount: usize, file: u32) -> Option<CopyId> {
-        self.find(mount, file).filter(|&id| self.copies[id as usize].need.is_none())
+        let settled = |copy: &CopyRecord| copy.need.is_none() && !copy.has_departed();
+        self.find(mount, file).filter(|&id| settled(&self.copies[id as usize]))
+    }
+
+    /// The copies on a mount, but for those that have left.
+    pub(super) fn copies_on(&self, mount: usize) -> Vec<CopyId> {
+        let ids = self.mounts[mount].copies.iter().copied();
+        ids.filter(|&id| self.copies[id as usize].tenure != Tenure::Left).collect()
+    }
+
+    /// The copies whose descriptors are no longer needed, each once.
+    pub(super) fn take_released(&mut self) -> Vec<CopyId> {
+        let mut ids = std::mem::take(&mut self.released);
+        ids.retain(|&id| self.copies[id as usize].tenure == Tenure::Left);
+        ids
     }
 
     /// The file of a copy, and its mount.
@@ -310,7 +352,7 @@ impl Ledger {
                 return Some((Health::Unverified, alignment?));
             }
             Finding::Verified { alignment, parity_sound, restored } => {
-                copy.need = (!parity_sound).then_some(Need::Mend);
+                (copy.need, copy.tenure) = ((!parity_sound).then_some(Need::Mend), Tenure::Kept);
                 if restored {
                     copy.retry = Backoff::default();
                 }
@@ -335,6 +377,7 @@ impl Ledger {
                 copy.retry.strike(now, Duration::from_secs(1), LONGEST_DELAY);
             }
             Finding::Deferred => copy.deferred_until = now + DEFERRAL,
+            Finding::Departed => copy.depart(),
         }
         None
     }
@@ -356,10 +399,12 @@ impl Ledger {
 
     /// Follows any change to a copy, and gives each copy of its file its turn.
     fn reorder(&mut self, id: CopyId) {
+        self.release(self.place(id).0);
         let all = &self.by_file[self.place(id).0 as usize];
         let covered = all.iter().any(|&id| self.is_served(&self.copies[id as usize]));
         for &id in all {
             let copy = &mut self.copies[id as usize];
+            copy.need = copy.need.filter(|_| !copy.has_departed());
             let (turn, work) = (
                 copy.need.map(|need| Turn { covered, need, id }),
                 &mut self.mounts[copy.mount].work,
@@ -371,26 +416,68 @@ impl Ledger {
         }
     }
 
-    /// With a mount away, its copies only seem to be missing, and would fill the others for nothing.
-    fn make_up_copies(&mut self) {
-        let seen = |m: &MountRecord| m.online == Some(true) && !m.update && !m.busy;
-        let count = self.mounts.len();
-        if !self.to_make_up || count < self.placement.mounts || !self.mounts.iter().all(seen) {
+    /// Lets go of a file's removed copies, if it has all that it should without them.
+    fn release(&mut self, file: u32) {
+        let all = &self.by_file[file as usize];
+        let sound = all.iter().map(|&id| &self.copies[id as usize]).filter(|copy| {
+            copy.tenure == Tenure::Kept
+                && copy.health == Health::Sound
+                && self.is_online(copy.mount)
+        });
+        if sound.count() < self.placement.copies {
             return;
         }
-        self.to_make_up = false;
-        let mounts_of = |ids: &Vec<CopyId>| ids.iter().map(|&id| self.place(id).1).collect();
-        let holders: Vec<Vec<_>> = self.by_file.iter().map(mounts_of).collect();
-        for (file, mount) in
-            missing_copies(&holders, &Vec::from_iter(0..count), self.placement.copies)
-        {
-            if !holders[file as usize].is_empty() {
-                self.add(file, mount, Need::Mend);
+        for &id in all {
+            let copy = &mut self.copies[id as usize];
+            if copy.tenure == Tenure::Leaving {
+                (copy.tenure, copy.health) = (Tenure::Left, Health::Offline);
+                self.released.push(id);
             }
         }
     }
 
-    fn add(&mut self, file: u32, mount: usize, need: Need) {
+    /// Takes up a placement that a command has changed. While mounts differ, the larger counts.
+    fn follow(&mut self, mount: usize, placement: Placement) {
+        self.mounts[mount].placement = Some(placement);
+        let heard =
+            self.mounts.iter().filter(|mount| mount.online != Some(false) && !mount.retired);
+        let merged = heard.filter_map(|mount| mount.placement).fold(placement, Placement::merge);
+        if std::mem::replace(&mut self.placement, merged) != merged {
+            (0..self.copies.len() as CopyId).for_each(|id| self.reorder(id));
+        }
+    }
+
+    /// With a mount away, or a command at work, copies only seem to be missing, and would fill the
+    /// other mounts for nothing.
+    fn make_up_copies(&mut self) {
+        let seen = |m: &MountRecord| m.online == Some(true) && !m.update && !m.busy && !m.locked;
+        if !self.to_make_up || !self.mounts.iter().all(seen) {
+            return;
+        }
+        let staying = Vec::from_iter((0..self.mounts.len()).filter(|&m| !self.mounts[m].retired));
+        if staying.len() < self.placement.mounts {
+            return;
+        }
+        self.to_make_up = false;
+        let mounts_of = |ids: &Vec<CopyId>| {
+            let copies = ids.iter().map(|&id| &self.copies[id as usize]);
+            copies.filter(|copy| !copy.has_departed()).map(|copy| copy.mount).collect()
+        };
+        let holders: Vec<Vec<_>> = self.by_file.iter().map(mounts_of).collect();
+        for (file, mount) in missing_copies(&holders, &staying, self.placement.copies) {
+            if !holders[file as usize].is_empty() {
+                self.add(file, mount, Need::Mend, Tenure::Wanted);
+            }
+        }
+    }
+
+    /// A copy that comes back to a mount gets the id that it had.
+    fn add(&mut self, file: u32, mount: usize, need: Need, tenure: Tenure) {
+        if let Some(id) = self.find(mount, file) {
+            let copy = &mut self.copies[id as usize];
+            (copy.need, copy.tenure) = (Some(need), tenure);
+            return self.reorder(id);
+        }
         let id = self.copies.len() as CopyId;
         self.by_file[file as usize].push(id);
         self.mounts[mount].copies.push(id);
@@ -398,6 +485,7 @@ impl Ledger {
             file,
             mount,
             health: Health::Offline,
+            tenure,
             need: Some(need),
             unrepaired: false,
             epoch: 0,
@@ -424,6 +512,14 @@ impl Ledger {
 }
 
 impl CopyRecord {
+    pub(super) fn has_departed(&self) -> bool {
+        matches!(self.tenure, Tenure::Leaving | Tenure::Left)
+    }
+
+    fn depart(&mut self) {
+        (self.tenure, self.unrepaired) = (Tenure::Leaving, false);
+    }
+
     /// Makes a copy that is in service a last resort.
     fn doubt(&mut self) {
         if matches!(self.health, Health::Sound | Health::Unverified) {

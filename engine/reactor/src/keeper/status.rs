@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::ledger::{CopyRecord, Health, Ledger, Need};
+use super::ledger::{CopyRecord, Health, Ledger, Need, Tenure};
 use crate::settings::Io;
 
 /// The health of the volume at one moment.
@@ -47,7 +47,7 @@ pub struct MountStatus {
     pub suspect: usize,
     /// Copies that are not read.
     pub offline: usize,
-    /// Copies, among all those, that wait to be verified or repaired.
+    /// Copies, among all those, that wait to be verified, repaired, or let go after a move.
     pub pending: usize,
     /// How many of the copies that may be read are read in each way.
     pub ways: BTreeMap<Way, usize>,
@@ -74,7 +74,7 @@ impl Ledger {
         let unseen = self.mounts.iter().any(|m| m.online.is_none() && m.obstacle.is_none());
         let able = |mount: usize| self.is_online(mount) && self.mounts[mount].obstacle.is_none();
         (status.all_checked, status.hopeful) = (!unseen, unseen);
-        for copy in &self.copies {
+        for copy in self.copies.iter().filter(|copy| copy.tenure != Tenure::Left) {
             let mount = &mut status.mounts[copy.mount];
             match copy.health {
                 _ if self.is_silent(copy.mount) => mount.offline += 1,
@@ -83,20 +83,22 @@ impl Ledger {
                 Health::Suspect(_) => mount.suspect += 1,
                 Health::Offline => mount.offline += 1,
             }
-            mount.pending += usize::from(copy.need.is_some());
+            mount.pending += usize::from(copy.need.is_some() || copy.tenure == Tenure::Leaving);
             status.all_checked &=
                 !(able(copy.mount) && matches!(copy.need, Some(Need::Glance | Need::Check)));
         }
         for (ids, file) in self.by_file.iter().zip(0..) {
             let copies = || ids.iter().map(|&id| &self.copies[id as usize]);
-            let coming = |copy: &CopyRecord| able(copy.mount) && !copy.unrepaired;
+            let coming =
+                |copy: &CopyRecord| able(copy.mount) && !copy.unrepaired && !copy.has_departed();
             let served = copies().filter(|copy| self.is_served(copy)).count();
             let expected = copies().filter(|copy| self.is_served(copy) || coming(copy)).count();
             status.degraded_files += usize::from(served < self.placement.copies);
             status.lacking_files += usize::from(!unseen && expected < self.placement.copies);
             if served == 0 {
                 status.unsound_files.push(file);
-                status.hopeful |= expected > 0;
+                // The copy that takes a moved one's place shows at the next look at its mount.
+                status.hopeful |= expected > 0 || copies().any(|it| it.tenure == Tenure::Leaving);
             }
         }
         status

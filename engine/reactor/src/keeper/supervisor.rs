@@ -14,7 +14,7 @@ use tracing::{info, warn};
 use super::bulletin::{Bulletin, lock};
 use super::descriptors::Descriptors;
 use super::events::{Finding, Task};
-use super::ledger::{Health, Ledger, Mode, Need};
+use super::ledger::{Health, Ledger, Mode, Need, Tenure};
 use super::mapper::Mapper;
 use super::message::Message;
 use super::opener::Opener;
@@ -34,6 +34,8 @@ const TICK: Duration = Duration::from_millis(250);
 const GOOD_NEWS_WAIT: Duration = Duration::from_micros(10);
 /// A check takes at least this much for each lane, so that its start costs little.
 const LANE_BYTES: u64 = 32_000_000;
+const MOVES: &str = "a rebalance is moving files, and each is served from its old place until the \
+                     new copy is verified\n  if copies stay pending, restart the engine with every mount";
 
 /// How soon the cores and the status must learn of something.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -64,6 +66,7 @@ pub(super) struct Supervisor {
     /// The cores that verification may use.
     host_cores: usize,
     lacks_copies: bool,
+    saw_moves: bool,
     /// For each mount, the way of reading that the log last gave.
     announced: Vec<Option<Way>>,
 }
@@ -125,6 +128,7 @@ impl Supervisor {
             started: Instant::now(),
             host_cores: std::thread::available_parallelism().map_or(1, usize::from),
             lacks_copies: false,
+            saw_moves: false,
         })
     }
 
@@ -149,6 +153,7 @@ impl Supervisor {
                     message => news = news.max(self.handle(message)),
                 }
             }
+            news = news.max(self.let_go());
             let now = Instant::now();
             publish_at = match news {
                 News::None => publish_at,
@@ -174,11 +179,16 @@ impl Supervisor {
                 if before == Some(false) {
                     info!("{} is back, and is being verified", self.dir(mount).path().display());
                 }
+                if !survey.departed.is_empty() && !std::mem::replace(&mut self.saw_moves, true) {
+                    info!("{MOVES}");
+                }
+                let placement = self.ledger.placement;
                 self.ledger.surveyed(mount, &survey, now);
+                let rebalanced = !survey.departed.is_empty() || placement != self.ledger.placement;
                 let doubtful = [survey.changed, survey.moved].concat();
                 doubtful.iter().for_each(|&id| self.drop_map(id));
                 let grew = copies != self.ledger.copies.len();
-                urgent_if(before != Some(true) || grew || !doubtful.is_empty())
+                urgent_if(before != Some(true) || grew || rebalanced || !doubtful.is_empty())
             }
             Message::Found(id, finding, source) => self.found(id, &finding, source),
             Message::Scrubbed { mount, file, finding, problem } => {
@@ -254,13 +264,23 @@ impl Supervisor {
         }
         match finding {
             Finding::Deferred => News::None,
-            Finding::Plausible { .. } => News::Good,
+            Finding::Plausible { .. } | Finding::Departed => News::Good,
             Finding::Verified { restored: false, .. } if !was_served => News::Good,
             _ if !was_served && self.sources.get(id as usize).is_none_or(Option::is_none) => {
                 News::Good
             }
             _ => News::Urgent,
         }
+    }
+
+    /// Gives up the descriptors of the copies that have left, which frees their space.
+    fn let_go(&mut self) -> News {
+        let released = self.ledger.take_released();
+        for &id in &released {
+            let source = self.sources.get_mut(id as usize).and_then(Option::take);
+            self.retired[self.ledger.place(id).1].extend(source.map(|source| source.file));
+        }
+        if released.is_empty() { News::None } else { News::Good }
     }
 
     fn fail_mount(&mut self, mount: usize, why: &str) -> bool {
@@ -300,7 +320,7 @@ impl Supervisor {
         for mount in 0..self.workers.len() {
             let Some(task) = self.ledger.next_task(mount, batch, now) else { continue };
             let (ids, donors) = match &task {
-                Task::Survey { .. } => (self.ledger.mounts[mount].copies.clone(), Vec::new()),
+                Task::Survey { .. } => (self.ledger.copies_on(mount), Vec::new()),
                 Task::Glance(ids) | Task::Check(ids) => (ids.clone(), Vec::new()),
                 &Task::Mend(id) => (vec![id], self.ledger.donors(id)),
             };
@@ -310,14 +330,15 @@ impl Supervisor {
                 let copy = &self.ledger.copies[id as usize];
                 let (map, unverified) =
                     (source.and_then(|it| it.map.clone()), copy.health == Health::Unverified);
-                Subject { id, file: copy.file, held, map, unverified }
+                let wanted = copy.tenure == Tenure::Wanted;
+                Subject { id, file: copy.file, held, map, unverified, wanted }
             };
             let _ = self.workers[mount].send(Assignment {
                 task,
                 subjects: ids.into_iter().map(subject).collect(),
                 donors: donors.into_iter().map(|mount| self.dir(mount).clone()).collect(),
                 manifest: Arc::clone(&self.volume.manifest),
-                placement: self.volume.placement,
+                placement: self.ledger.placement,
                 trust: Arc::clone(&self.trust),
                 retired: std::mem::take(&mut self.retired[mount]),
                 cores,
@@ -367,7 +388,7 @@ impl Supervisor {
     }
 
     fn warn_of_lack(&mut self, files: usize) {
-        let Placement { copies, mounts } = self.volume.placement;
+        let Placement { copies, mounts } = self.ledger.placement;
         if !std::mem::replace(&mut self.lacks_copies, files > 0) && files > 0 && copies > 1 {
             let advice = match self.workers.len() {
                 given if given < mounts => {

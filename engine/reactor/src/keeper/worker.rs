@@ -1,7 +1,7 @@
 //! The thread that carries out one mount's tasks. If the mount hangs, only this thread waits.
 
 use std::cell::Cell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::os::fd::AsRawFd;
 use std::path::Path;
@@ -66,6 +66,8 @@ pub(super) struct Subject {
     pub(super) map: Option<FileMap>,
     /// Whether that descriptor is in service, and only waits to be verified.
     pub(super) unverified: bool,
+    /// Whether it is to be made, even where a rebalance once took one away.
+    pub(super) wanted: bool,
 }
 
 impl Worker {
@@ -86,11 +88,16 @@ impl Worker {
     fn carry_out(&mut self, work: &Assignment) -> Result<(), Error> {
         match work.task {
             Task::Survey { update } => {
+                let locked = self.dir.is_locked();
                 let survey = self.member(work)?.map(|mount| self.survey(work, mount, update));
+                let survey = survey.map(|survey| Survey { locked, ..survey });
                 self.tell(Message::Surveyed(self.mount, survey));
             }
             Task::Glance(_) => work.subjects.iter().for_each(|copy| self.glance(work, copy)),
             Task::Check(_) => self.check(work)?,
+            Task::Mend(_) if self.has_departed(&work.subjects[0]) => {
+                self.found(&work.subjects[0], Finding::Departed, None);
+            }
             Task::Mend(_) if self.is_awaited(&work.subjects[0]) => {
                 self.found(&work.subjects[0], Finding::Deferred, None);
             }
@@ -111,6 +118,7 @@ impl Worker {
             Error::Stopped => return None,
             Error::Busy { .. } => Finding::Deferred,
             _ if error.is_host_limit() => return Some(error.to_string()),
+            _ if work.subjects.iter().all(|copy| self.has_departed(copy)) => Finding::Departed,
             _ => {
                 error!("{error}");
                 Finding::Unrepaired
@@ -137,6 +145,10 @@ impl Worker {
         copy.held.is_none() && !self.dir.pool(copy.file).exists() && self.dir.is_locked()
     }
 
+    fn has_departed(&self, copy: &Subject) -> bool {
+        !copy.wanted && self.dir.was_moved(copy.file)
+    }
+
     fn survey(&self, work: &Assignment, mount: Mount, update: bool) -> Survey {
         if update && mount.state == MountState::Behind {
             let path = self.dir.path().display();
@@ -153,15 +165,31 @@ impl Worker {
                     || needs_parity && !self.dir.parity(copy.file).exists()
             })
         };
-        let changed = work.subjects.iter().filter(changed).map(|copy| copy.id).collect();
         let device = self.mapper.device();
         let moved = |copy: &&Subject| {
             let held = copy.held.as_deref().map(|held| (copy.file, held));
             held.is_some_and(|held| self.mapper.has_moved(device.as_ref(), held, copy.map.as_ref()))
         };
-        let moved = work.subjects.iter().filter(moved).map(|copy| copy.id).collect();
-        let current = mount.state == MountState::Current;
-        Survey { files: mount.files.into_iter().collect(), current, changed, moved }
+        let (mut changed, mut moved): (Vec<_>, Vec<_>) = (
+            work.subjects.iter().filter(changed).map(|copy| copy.id).collect(),
+            work.subjects.iter().filter(moved).map(|copy| copy.id).collect(),
+        );
+        // This is asked last, so that a removal which was seen above is never taken for a loss.
+        let departed = work.subjects.iter().filter(|copy| self.has_departed(copy));
+        let departed: BTreeSet<_> = departed.map(|copy| copy.id).collect();
+        changed.retain(|id| !departed.contains(id));
+        moved.retain(|id| !departed.contains(id));
+        let (current, retired) = (mount.state == MountState::Current, self.dir.is_retired());
+        Survey {
+            files: mount.files.into_iter().collect(),
+            current,
+            changed,
+            moved,
+            departed: departed.into_iter().collect(),
+            placement: self.dir.placement().filter(|_| current && !retired),
+            retired,
+            locked: false,
+        }
     }
 
     fn update(&self, work: &Assignment) -> Result<(), Error> {
@@ -239,6 +267,7 @@ impl Worker {
             warn!("{problem}");
         }
         match checked.pool {
+            _ if self.has_departed(copy) => self.found(copy, Finding::Departed, None),
             Ok(pool) => {
                 match self.verified(work, copy, (pool, map), checked.parity.is_none(), false) {
                     Err(error) if !error.is_host_limit() && !matches!(error, Error::Stopped) => {
@@ -377,5 +406,5 @@ pub(super) fn problem(dir: &VolumeDir, checked: &Checked) -> Option<String> {
         (Err(flaw), _) => (dir.pool(checked.file), flaw),
         (_, flaw) => (dir.parity(checked.file), flaw.as_ref()?),
     };
-    Some(format!("{}: {flaw}", path.display()))
+    (!dir.was_moved(checked.file)).then(|| format!("{}: {flaw}", path.display()))
 }

@@ -9,6 +9,7 @@ mod mounts;
 mod packets;
 mod queueing;
 mod raw;
+mod rebalance;
 mod reload;
 mod scrub;
 mod sectors;
