@@ -32,6 +32,9 @@ pub(crate) enum Apps {
         /// Import the AppID in this file, which holds 128 hex digits
         #[arg(long, value_name = "FILE")]
         app_id_file: Option<PathBuf>,
+        /// Give it this app's settings: the allow-list, limits, alerts and escrow key
+        #[arg(long, value_name = "ORG/APP")]
+        like: Option<AppName>,
         #[command(flatten)]
         format: Format,
     },
@@ -131,11 +134,24 @@ impl Apps {
     pub(crate) fn run(self, registry: &Registry) -> anyhow::Result<()> {
         let all = registry.contents()?;
         match self {
-            Self::Create { app: Which { name }, volume, pool_size, reads, app_id_file, format } => {
+            Self::Create {
+                app: Which { name },
+                volume,
+                pool_size,
+                reads,
+                app_id_file,
+                like,
+                format,
+            } => {
+                let model =
+                    like.map(|like| registry.contents()?.app(&like).cloned()).transpose()?;
                 let imported =
                     app_id_file.map(|path| read_hex(&path, AppId::from_hex)).transpose()?;
                 let app_id = imported.clone().map_or_else(AppId::random, Ok)?;
                 let version = registry.create_app(&name, &app_id, &volume, pool_size, reads)?;
+                if let Some(model) = model {
+                    registry.set_app(&name, |settings| *settings = model.settings)?;
+                }
                 if imported.is_some() {
                     eprintln!(
                         "if this AppID has records, their versions must be made exactly as they were"

@@ -119,7 +119,7 @@ impl Report {
             if let Some(files @ 1..) = page.get(metric, &[]) {
                 self.add(
                     format!("files with {lack}, for the engine at {admin}: {files}"),
-                    "once every drive is mounted, run `blindhash volume repair --quick`",
+                    "once every drive is mounted, run `blindhash volume repair --missing`",
                 );
             }
         }

@@ -151,3 +151,19 @@ fn two_servers_share_one_burst_and_a_new_limit_forgives_the_old_debt() {
     assert!((100..=110 + seconds).contains(&count), "{count}");
     assert_eq!(admitted("--rate 1000 --burst 0", 10).0, 10);
 }
+
+#[test]
+fn an_app_that_is_made_like_another_has_its_guards_from_the_start() {
+    let service = service("");
+    let site = &service.site;
+    site.ok("app set acme/web --allow 192.0.2.0/24 --rate 20 --burst 200");
+    site.run("app create acme/next --volume main --like acme/none").expect(2, "acme/none");
+    let app_id = site.create_app("acme/next --like acme/web");
+    assert_eq!(
+        site.json("app show acme/next")["settings"],
+        site.json("app show acme/web")["settings"]
+    );
+    crate::await_registry(site, &[&service.server]);
+    let response = service.connect().get(&blindhash_testkit::request_path(&app_id, 1));
+    assert_eq!(response.brief(), (500, "Client IP Rejected"));
+}

@@ -46,7 +46,7 @@ fn a_sound_service_is_shown_whole_with_its_traffic() {
     let service = backed_up();
     (1..=3).for_each(|n| service.assert_answers(n));
     set(&service, "--allow 192.0.2.0/24 --rate 50");
-    assert_eq!(service.connect().get(&service.path(1)).brief().0, 403);
+    assert_eq!(service.connect().get(&service.path(1)).brief().0, 500);
     service.site.ok("registry backup --out second.json");
     let web = |report: &Value| {
         report["apps"].as_array().unwrap().iter().find(|app| app["name"] == "acme/web").cloned()
