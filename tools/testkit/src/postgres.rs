@@ -50,7 +50,7 @@ impl Postgres {
     pub fn start(&mut self) {
         let mut server = self.program("postgres");
         server.args(["-F", "-k", "", "-h", "127.0.0.1", "-p", &self.port.to_string()]);
-        self.process.insert(Process::spawn(server)).wait_for("ready to accept connections");
+        self.process.insert(Process::spawn(server)).wait_for("database system is ready to accept");
     }
 
     /// Ends it at once, with no goodbye to its clients.
