@@ -39,6 +39,8 @@ impl Options {
             match &*key {
                 "sslmode" => mode = Some(value),
                 "sslrootcert" => files.roots = Some(value.into()),
+                "sslcert" => files.certificate = Some(value.into()),
+                "sslkey" => files.key = Some(value.into()),
                 "target_session_attrs" => target = Some(value),
                 _ => others.push(pair),
             }
@@ -52,7 +54,7 @@ impl Options {
         // must have TLS.
         let has_tls = match mode.as_deref() {
             Some("disable") => false,
-            None | Some("allow" | "prefer") => !is_local(&config),
+            None | Some("allow" | "prefer") => !is_local(&config) || files.certificate.is_some(),
             Some("require" | "verify-ca" | "verify-full") => true,
             Some(_) => return Err("sslmode is not one that PostgreSQL knows".into()),
         };
