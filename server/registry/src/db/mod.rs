@@ -94,12 +94,8 @@ impl Db {
         work: impl FnOnce(&Self) -> Result<T>,
     ) -> Result<T> {
         self.script(match access {
-            Access::Read => {
-                self.dialect("BEGIN", "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
-            }
-            Access::Write => {
-                self.dialect("BEGIN IMMEDIATE", "BEGIN ISOLATION LEVEL READ COMMITTED")
-            }
+            Access::Read => self.dialect("BEGIN", postgres::BEGIN_READ),
+            Access::Write => self.dialect("BEGIN IMMEDIATE", postgres::BEGIN_WRITE),
         })?;
         let result = work(self).and_then(|value| self.script("COMMIT").map(|()| value));
         result.inspect_err(|_| drop(self.script("ROLLBACK")))

@@ -4,6 +4,7 @@
 
 mod certificates;
 mod hosts;
+mod pooler;
 
 use std::process::Command;
 

@@ -20,6 +20,13 @@ use crate::error::Result;
 
 const DEADLINE: Duration = Duration::from_secs(10);
 
+// A server that freezes inside a transaction must not keep the others from its rows. The setting is
+// local because, behind a pooler, the session goes on to serve other clients.
+pub(super) const BEGIN_READ: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; \
+    SET LOCAL idle_in_transaction_session_timeout = '10s'";
+pub(super) const BEGIN_WRITE: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; \
+    SET LOCAL idle_in_transaction_session_timeout = '10s'";
+
 pub(crate) struct Postgres {
     client: Client,
     runtime: Runtime,
@@ -41,9 +48,7 @@ impl Postgres {
                 return Err(refuse(cause));
             }
         };
-        let db = Self { client, runtime, abandoned: Cell::new(false) };
-        // A server that freezes inside a transaction must not keep the others from its rows.
-        db.script("SET idle_in_transaction_session_timeout = '10s'").map(|()| db)
+        Ok(Self { client, runtime, abandoned: Cell::new(false) })
     }
 
     pub(super) fn query(&self, sql: &str, params: &[Value]) -> Result<Vec<Vec<Value>>> {
