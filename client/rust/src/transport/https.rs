@@ -17,7 +17,7 @@ use rustls::pki_types::pem::PemObject;
 use rustls::{ClientConfig, RootCertStore};
 use zeroize::Zeroizing;
 
-use super::{Address, reply};
+use super::{Address, certificate, reply};
 use crate::Error;
 
 const MAX_BODY_BYTES: usize = 64 * 1024;
@@ -108,8 +108,9 @@ fn describe(server: &Address, mut cause: &(dyn StdError + 'static)) -> Error {
         }
     }
     match cause.downcast_ref() {
-        Some(rustls::Error::InvalidCertificate(_)) => {
-            Error::Certificate { server: server.to_string(), reason: cause.to_string() }
+        Some(rustls::Error::InvalidCertificate(error)) => {
+            let reason = certificate::explain(error).unwrap_or_else(|| cause.to_string());
+            Error::Certificate { server: server.to_string(), reason }
         }
         _ => server.unavailable(cause.to_string()),
     }

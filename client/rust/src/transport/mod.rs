@@ -1,6 +1,7 @@
 //! Requests to the service, with timeouts and failover.
 
 mod address;
+mod certificate;
 mod https;
 mod reply;
 mod servers;

@@ -1,6 +1,7 @@
+use std::process::Command;
 use std::time::Duration;
 
-use blindhash_client::{Client, Error};
+use blindhash_client::{Client, Error, Record};
 use serde_json::json;
 
 use crate::fixtures::PASSWORD;
@@ -122,6 +123,35 @@ async fn nothing_is_sent_to_a_server_that_cannot_be_trusted() {
         assert!(matches!(error, Error::Certificate { .. }), "{error}");
     }
     assert!(server.state().paths.is_empty());
+}
+
+/// Enrols at a server whose certificate `command` makes, and trusts that certificate.
+async fn enrol_with_certificate(command: &str) -> Result<Record, Error> {
+    let dir = tempfile::tempdir().unwrap();
+    let made = Command::new("sh").args(["-ec", command]).current_dir(&dir).output().unwrap();
+    assert!(made.status.success(), "{made:?}");
+    let read = |name| std::fs::read_to_string(dir.path().join(name)).unwrap();
+    let server = Server::with_identity(read("tls.crt"), &read("tls.key")).await;
+    server.client().enrol(PASSWORD).await
+}
+
+#[tokio::test]
+#[ignore = "needs openssl"]
+async fn a_refused_certificate_comes_with_a_command_that_makes_a_good_one() {
+    let request = "openssl req -new -nodes -subj /CN=127.0.0.1 -keyout tls.key";
+    let mut message = String::new();
+    for (rest, flaw) in [
+        ("-x509", "marked as a CA's"),
+        ("-x509 -addext basicConstraints=CA:FALSE", "no subjectAltName"),
+        ("-out tls.csr; openssl x509 -req -in tls.csr -key tls.key", "no subjectAltName"),
+    ] {
+        let command = format!("{request} {rest} -out tls.crt");
+        let error = enrol_with_certificate(&command).await.unwrap_err();
+        message = error.to_string();
+        assert!(matches!(error, Error::Certificate { .. }) && message.contains(flaw), "{message}");
+    }
+    let command = message.split('`').nth(1).unwrap().replace("DNS:HOST", "IP:127.0.0.1");
+    enrol_with_certificate(&command).await.unwrap();
 }
 
 #[test]

@@ -10,6 +10,9 @@ use hyper::Response;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
 use tokio::task::{JoinHandle, JoinSet};
@@ -45,21 +48,28 @@ pub(crate) enum Fault {
 impl Server {
     pub(crate) async fn start() -> Self {
         let identity = rcgen::generate_simple_self_signed(["127.0.0.1".into()]).unwrap();
-        let key = identity.signing_key.serialize_der().try_into().unwrap();
+        Self::with_identity(identity.cert.pem(), &identity.signing_key.serialize_pem()).await
+    }
+
+    pub(crate) async fn with_identity(certificate: String, key: &str) -> Self {
+        let key = PrivateKeyDer::from_pem_slice(key.as_bytes()).unwrap();
+        let chain = vec![CertificateDer::from_pem_slice(certificate.as_bytes()).unwrap()];
         #[allow(deprecated)]
         let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let identity =
+            CertifiedKey::new(chain, provider.key_provider.load_private_key(key).unwrap());
         let tls = rustls::ServerConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions()
             .unwrap()
             .with_no_client_auth()
-            .with_single_cert(vec![identity.cert.der().clone()], key);
+            .with_cert_resolver(Arc::new(SingleCertAndKey::from(identity)));
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = listener.local_addr().unwrap().to_string();
         let settings = json!({"lastModified": 1, "servers": [address]});
         let state = State { latest: 1, settings, fault: None, connections: 0, paths: Vec::new() };
         let state = Arc::new(Mutex::new(state));
-        let task = tokio::spawn(serve(listener, Arc::new(tls.unwrap()).into(), state.clone()));
-        Self { address, certificate: identity.cert.pem(), state, task }
+        let task = tokio::spawn(serve(listener, Arc::new(tls).into(), state.clone()));
+        Self { address, certificate, state, task }
     }
 
     pub(crate) fn builder(&self) -> Builder {
