@@ -2,6 +2,9 @@
 
 use std::os::unix::fs::PermissionsExt;
 
+use blindhash_registry::{Backup, CountRow};
+use blindhash_testkit::{Run, Site};
+
 use crate::service;
 
 #[test]
@@ -109,4 +112,27 @@ fn the_operator_is_led_to_remake_a_version_that_a_restore_lost() {
     run("app confirm-versions acme/web --highest 2").expect(0, "confirmed");
     service.server = service.site.start_server("--registry new.db");
     assert_eq!(service.connect().get(&service.path(1)).json(), answer);
+}
+
+#[test]
+#[ignore = "needs prlimit"]
+fn counts_need_little_memory_and_a_failure_to_keep_them_spares_the_keys() {
+    let site = Site::new(env!("CARGO_BIN_EXE_blindhash"));
+    let mut backup = Backup::parse(include_str!("../released/0.1.0/backup.json")).unwrap();
+    let row = backup.counts[0].clone();
+    backup.counts = (0..150_000).map(|n| CountRow { start_s: n * 300, ..row.clone() }).collect();
+    site.write("large.json", &*backup.render());
+
+    for arguments in ["restore --in large.json", "backup --with-counts --out again.json"] {
+        let mut command = site.program("prlimit --data=60000000");
+        command.arg(site.binary()).args(["registry", "--registry", "all.db"]);
+        command.args(arguments.split(' '));
+        Run::of(command, b"").expect(0, "apps: 1");
+    }
+    assert!(site.read("again.json") == site.read("large.json"));
+
+    let mut command = site.command("registry restore --in large.json --registry keys.db");
+    command.env("TMPDIR", site.path("absent"));
+    Run::of(command, b"").expect(2, "the keys are restored").expect(2, "set TMPDIR");
+    site.run("app list --registry keys.db").expect(0, "acme/web");
 }
