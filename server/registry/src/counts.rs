@@ -11,6 +11,7 @@ pub const INTERVAL_SECONDS: u64 = 300;
 
 /// The most rows that one query of a backup takes.
 const PAGE_ROWS: u64 = 10_000;
+const FORGOTTEN_AT_ONCE_S: u64 = 3600;
 
 /// One count in one interval.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -49,7 +50,13 @@ impl Registry {
     /// Deletes the intervals that ended before `before_s`.
     pub fn forget_counts(&self, before_s: u64) -> Result<()> {
         let start_s = before_s.saturating_sub(INTERVAL_SECONDS);
-        self.db.run("DELETE FROM counts WHERE start_s < $1", params![start_s])
+        // A restore can bring months of them, which one statement would not end in time.
+        let oldest = "SELECT start_s FROM counts WHERE start_s < $1 ORDER BY start_s LIMIT 1";
+        while let Some(from) = self.db.number(oldest, params![start_s])? {
+            let until = start_s.min(from + FORGOTTEN_AT_ONCE_S);
+            self.db.run("DELETE FROM counts WHERE start_s < $1", params![until])?;
+        }
+        Ok(())
     }
 }
 

@@ -41,7 +41,7 @@ pub(crate) enum Apps {
     /// Add a version. Old records still verify, and move to it at their next login
     ///
     /// A client that stores no version with its records, such as TapLink's for Magento, is locked
-    /// out by this. From now on every login needs an engine that serves the new version.
+    /// out by this.
     Upgrade {
         #[command(flatten)]
         app: Which,
