@@ -17,7 +17,8 @@ const GLANCE: Duration = Duration::from_millis(100);
 
 /// The threads that were left behind on one mount, and when.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Hangs(Arc<Mutex<Vec<(Instant, Weak<()>)>>>);
+pub(crate) struct Hangs(Arc<Mutex<Vec<Hang>>>);
+type Hang = (Instant, Weak<()>);
 
 /// How long to wait for each call on a mount. By default, for ever.
 #[derive(Clone, Default)]
@@ -51,7 +52,7 @@ impl Hangs {
         list.push((Instant::now(), running.clone()));
     }
 
-    fn list(&self) -> MutexGuard<'_, Vec<(Instant, Weak<()>)>> {
+    fn list(&self) -> MutexGuard<'_, Vec<Hang>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
