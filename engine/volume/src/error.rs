@@ -132,6 +132,8 @@ pub enum Error {
     ExportSize(PoolSize),
     #[error("no copy of {0:08}.pool matches the spec\n  run `blindhash volume repair` first")]
     NoSoundCopy(u32),
+    #[error("the volume has no {file:08}.pool\n  its last file is {last:08}.pool")]
+    NoSuchFile { file: u32, last: u32 },
     #[error("cannot repair {path}: {reason}")]
     Unrepairable { path: PathBuf, reason: String },
 }

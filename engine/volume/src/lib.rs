@@ -51,7 +51,7 @@ pub use placement::{Placement, missing_copies};
 pub use progress::Progress;
 pub use rebalance::{Rebalance, Rebalanced};
 pub use repair::{Damage, Outcome, Repair};
-pub use report::{CopyReport, CopyState, FileReport, MountReport, Report};
+pub use report::{CopyReport, CopyState, FileReport, MountReport, Report, Selection};
 pub use signing::{KeyError, SignKey, SignatureError, Trust};
 pub use spec::{FileSums, Spec, SpecError};
 pub use volume::Volume;

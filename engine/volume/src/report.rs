@@ -1,5 +1,6 @@
 //! The state of every mount and file: `volume status`, `volume verify` and `volume repair`.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 
@@ -82,6 +83,15 @@ pub enum CopyState {
     Missing,
 }
 
+/// What a repair should look at, where reading the whole volume would take too long.
+#[derive(Clone, Debug, Default)]
+pub struct Selection {
+    /// Whether to mend what [`Volume::status`] shows: what is absent or has the wrong length.
+    pub missing: bool,
+    /// Files of which every copy is read and mended, and any that is lacking made.
+    pub files: BTreeSet<u32>,
+}
+
 impl CopyState {
     /// Whether nothing is known to be wrong.
     pub fn is_good(self) -> bool {
@@ -142,12 +152,48 @@ impl Volume {
             .map(|(file, copy)| (file, copy.index))
             .collect();
         work.extend(unchecked.into_iter().chain(self.copies_to_make(&holders)));
+        copies.extend(self.repair_copies(&work, salvage, kernel, progress)?);
+        Ok(self.report(copies))
+    }
+
+    /// Repairs the selected copies, and reads no other file. The rest are reported as
+    /// [`Volume::status`] has them.
+    pub fn repair_only(
+        &self,
+        _: &[Lock],
+        selection: &Selection,
+        salvage: bool,
+        kernel: Kernel,
+        progress: &Progress,
+    ) -> Result<Report> {
+        let (Selection { missing, files: named }, files) = (selection, self.manifest.file_count());
+        if let Some(&file) = named.range(files..).next() {
+            return Err(Error::NoSuchFile { file, last: files - 1 });
+        }
+        let selected = |file, flawed| named.contains(&file) || *missing && flawed;
+        let mut copies = self.glance();
+        let mut work: Vec<_> = copies
+            .extract_if(.., |(file, copy)| selected(*file, copy.problem.is_some()))
+            .map(|(file, copy)| (file, copy.index))
+            .collect();
+        let lacking = self.copies_to_make(&self.holders());
+        work.extend(lacking.into_iter().filter(|&(file, _)| selected(file, true)));
+        copies.extend(self.repair_copies(&work, salvage, kernel, progress)?);
+        Ok(self.report(copies))
+    }
+
+    fn repair_copies(
+        &self,
+        work: &[(u32, usize)],
+        salvage: bool,
+        kernel: Kernel,
+        progress: &Progress,
+    ) -> Result<Vec<(u32, CopyReport)>> {
         work.iter().for_each(|&(file, _)| progress.expect(3 * self.manifest.stored_bytes(file)));
         let repair = |&(file, mount): &_| {
             Ok((file, self.repair_copy(file, mount, salvage, kernel, progress)?))
         };
-        copies.extend(workers::map(&work, workers::writers(), repair)?);
-        Ok(self.report(copies))
+        workers::map(work, workers::writers(), repair)
     }
 
     /// The `(file, mount)` of each copy that a repair should add.

@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use blindhash_kernels::Kernel;
 use blindhash_packet::PoolSize;
-use blindhash_volume::{CopyState, Progress, Report, Volume};
+use blindhash_volume::{CopyState, Progress, Report, Selection, Volume};
 
 use super::{Place, TrustArgs, read_trust};
 use crate::output::{Format, say, table};
@@ -36,6 +36,12 @@ pub(crate) struct Repair {
     /// As a last resort, use parity that is itself damaged. The result must still match the spec
     #[arg(long)]
     salvage: bool,
+    /// Mend only what `status` shows, without reading the rest of the volume
+    #[arg(long)]
+    missing: bool,
+    /// Read and mend only this file, such as 00000007.pool or 7. It may be repeated
+    #[arg(long = "file", value_name = "FILE", value_parser = file_number)]
+    named: Vec<u32>,
 }
 
 impl Status {
@@ -68,9 +74,21 @@ impl Repair {
         let (trust, progress) = (read_trust(&status.trust.files)?, &Progress::default());
         let (volume, locks) =
             Volume::open_locked(&status.place.volume, &status.place.mounts, &trust)?;
-        let repair = || volume.repair(&locks, self.salvage, kernel, progress);
+        let selection =
+            Selection { missing: self.missing, files: self.named.into_iter().collect() };
+        let repair = || match selection.missing || !selection.files.is_empty() {
+            true => volume.repair_only(&locks, &selection, self.salvage, kernel, progress),
+            false => volume.repair(&locks, self.salvage, kernel, progress),
+        };
         status.finish(&watch("repairing", progress, repair)?)
     }
+}
+
+/// A file may be given as a log or a report names it, with or without its directory.
+fn file_number(text: &str) -> Result<u32, &'static str> {
+    let name = text.rsplit('/').next().unwrap_or(text);
+    let digits = name.strip_suffix(".pool").or(name.strip_suffix(".parity")).unwrap_or(name);
+    digits.parse().map_err(|_| "give a name such as 00000007.pool, or its number")
 }
 
 /// The files come first, so that a long list does not push the verdict off the screen.

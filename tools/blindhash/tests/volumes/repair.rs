@@ -160,3 +160,28 @@ fn a_file_that_gives_only_io_errors_is_replaced() {
     failing("repair").expect(0, "repaired");
     drives.assert_holds(&sound);
 }
+
+#[test]
+fn on_request_only_what_is_missing_or_named_is_read() {
+    let drives = drives(&["a", "b"]);
+    let sound = drives.create("--size 5MB --copies 2");
+    for (damage, name) in [
+        (Damage::Removed, "a/main/00000000.pool"),
+        (Damage::Removed, "a/main/00000000.parity"),
+        (Damage::Cut(9), "b/main/00000001.pool"),
+        (Damage::Removed, "a/main/00000002.parity"),
+        (Damage::Bit(9), "a/main/00000003.pool"),
+        (Damage::Bit(9), "b/main/00000003.parity"),
+        (Damage::Bit(9), "b/main/00000004.pool"),
+    ] {
+        damage.apply(&drives.path(name));
+    }
+    drives.volume("repair", "--file 5").expect(2, "its last file is 00000004.pool");
+    drives.volume("repair", "--file spec").expect(2, "such as 00000007.pool");
+    drives.volume("repair", "--file a/main/00000003.pool").expect(1, "3 of 5 files need repair");
+    assert_eq!(drives.changed_since(&sound).len(), 5);
+    drives.volume("repair", "--missing").expect(0, "repaired");
+    assert_eq!(drives.changed_since(&sound), ["b/main/00000004.pool"]);
+    drives.volume("repair", "--missing --file 4").expect(0, "repaired");
+    drives.assert_holds(&sound);
+}
