@@ -4,11 +4,14 @@ use std::process::ExitCode;
 
 use blindhash_kernels::Kernel;
 use blindhash_packet::PoolSize;
-use blindhash_volume::{CopyState, Progress, Report, Selection, Volume};
+use blindhash_volume::{CopyState, FileReport, Progress, Report, Selection, Volume};
 
 use super::{Place, TrustArgs, read_trust};
 use crate::output::{Format, say, table};
 use crate::progress::watch;
+
+/// How many files `status` lists. A lost drive leaves hundreds degraded, all for one reason.
+const MOST_LISTED: usize = 10;
 
 #[derive(clap::Args)]
 pub(crate) struct Status {
@@ -46,15 +49,15 @@ pub(crate) struct Repair {
 
 impl Status {
     pub(super) fn run(self) -> anyhow::Result<ExitCode> {
-        self.finish(&self.open()?.status())
+        self.finish(&self.open()?.status(), MOST_LISTED)
     }
 
     fn open(&self) -> anyhow::Result<Volume> {
         Ok(Volume::open(&self.place.volume, &self.place.mounts, &read_trust(&self.trust.files)?)?)
     }
 
-    fn finish(&self, report: &Report) -> anyhow::Result<ExitCode> {
-        self.format.print(report, print)?;
+    fn finish(&self, report: &Report, most_files: usize) -> anyhow::Result<ExitCode> {
+        self.format.print(report, |report| print(report, most_files))?;
         Ok(if report.healthy { ExitCode::SUCCESS } else { ExitCode::FAILURE })
     }
 }
@@ -63,7 +66,8 @@ impl Verify {
     pub(super) fn run(self) -> anyhow::Result<ExitCode> {
         self.kernel.self_test()?;
         let (volume, progress) = (self.status.open()?, &Progress::default());
-        self.status.finish(&watch("verifying", progress, || volume.verify(self.kernel, progress))?)
+        let report = watch("verifying", progress, || volume.verify(self.kernel, progress))?;
+        self.status.finish(&report, usize::MAX)
     }
 }
 
@@ -80,7 +84,7 @@ impl Repair {
             true => volume.repair_only(&locks, &selection, self.salvage, kernel, progress),
             false => volume.repair(&locks, self.salvage, kernel, progress),
         };
-        status.finish(&watch("repairing", progress, repair)?)
+        status.finish(&watch("repairing", progress, repair)?, usize::MAX)
     }
 }
 
@@ -92,9 +96,45 @@ fn file_number(text: &str) -> Result<u32, &'static str> {
 }
 
 /// The files come first, so that a long list does not push the verdict off the screen.
-fn print(report: &Report) -> anyhow::Result<()> {
+fn print(report: &Report, most_files: usize) -> anyhow::Result<()> {
+    print_exceptions(report, most_files)?;
+    let mounts =
+        report.mounts.iter().map(|m| [m.path.clone(), m.state.clone(), m.files.to_string()]);
+    table(["MOUNT", "STATE", "FILES"], mounts)?;
+    say!("")?;
+    for mount in &report.mounts {
+        mount.problem.iter().try_for_each(|problem| say!("{}: {problem}", mount.path))?;
+    }
+    report.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+    let Report { name, kind, copies, signer, format, .. } = report;
+    let size = PoolSize::try_from(report.size_mb)?;
+    say!("volume {name}: {size}, {kind}; copies: {copies}; format {format}; signed by {signer}")?;
+    let counts = ["ok", "degraded", "damaged", "missing"].map(|state| {
+        format!("{state}: {}", report.files.iter().filter(|file| file.state == state).count())
+    });
+    say!("files: {}; {}", report.files.len(), counts.join("; "))?;
+    match report.files.iter().filter(|file| file.state != "ok").count() {
+        _ if report.healthy => say!("healthy"),
+        0 => say!("NOT HEALTHY: every file is whole, and a mount needs attention"),
+        unwell => say!("NOT HEALTHY: {unwell} of {} files need repair", report.files.len()),
+    }
+}
+
+/// Lists the files that are not well or were repaired, those with no good copy first.
+fn print_exceptions(report: &Report, most: usize) -> anyhow::Result<()> {
+    let repaired = |file: &FileReport| {
+        let mut parts = file.copies.iter().flat_map(|copy| [Some(copy.pool), copy.parity]);
+        parts.any(|state| state == Some(CopyState::Repaired))
+    };
+    let mut files: Vec<_> =
+        report.files.iter().filter(|f| f.state != "ok" || repaired(f)).collect();
+    if files.is_empty() {
+        return Ok(());
+    }
+    files.sort_by_key(|file| (file.state == "ok", file.state == "degraded"));
+    let (listed, rest) = files.split_at(most.min(files.len()));
     let word = |state: CopyState| format!("{state:?}").to_lowercase();
-    let rows = report.files.iter().flat_map(|file| {
+    let rows = listed.iter().flat_map(|file| {
         let copies = file.copies.iter().map(|copy| {
             [copy.mount.clone(), word(copy.pool), copy.parity.map_or("none".into(), word)]
         });
@@ -104,23 +144,10 @@ fn print(report: &Report) -> anyhow::Result<()> {
         })
     });
     table(["FILE", "STATE", "MOUNT", "POOL", "PARITY"], rows)?;
-    say!("")?;
-    let mounts =
-        report.mounts.iter().map(|m| [m.path.clone(), m.state.clone(), m.files.to_string()]);
-    table(["MOUNT", "STATE", "FILES"], mounts)?;
-    say!("")?;
-    for mount in &report.mounts {
-        mount.problem.iter().try_for_each(|problem| say!("{}: {problem}", mount.path))?;
+    if !rest.is_empty() {
+        say!("and {} more, which --json lists", rest.len())?;
     }
-    let copies = report.files.iter().flat_map(|file| &file.copies);
+    let copies = listed.iter().flat_map(|file| &file.copies);
     copies.filter_map(|copy| copy.problem.as_ref()).try_for_each(|problem| say!("{problem}"))?;
-    report.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
-    let Report { name, kind, copies, signer, format, .. } = report;
-    let size = PoolSize::try_from(report.size_mb)?;
-    say!("volume {name}: {size}, {kind}; copies: {copies}; format {format}; signed by {signer}")?;
-    match report.files.iter().filter(|file| file.state != "ok").count() {
-        _ if report.healthy => say!("healthy"),
-        0 => say!("NOT HEALTHY: every file is whole, and a mount needs attention"),
-        unwell => say!("NOT HEALTHY: {unwell} of {} files need repair", report.files.len()),
-    }
+    say!("")
 }

@@ -32,7 +32,7 @@ pub(crate) enum Command {
     Export(build::Export),
     /// Write a verified copy, for a backup, another host or another format, or extend an earlier one
     Copy(build::Copy),
-    /// Show the mounts and files, without reading the files
+    /// Show the mounts and the files that need attention, without reading the files
     Status(health::Status),
     /// Read every file, and compare it with the signed spec
     Verify(health::Verify),

@@ -53,6 +53,26 @@ fn status_sees_names_and_lengths_and_verify_sees_contents() {
 }
 
 #[test]
+fn status_prints_a_summary_and_the_worst_files_first() {
+    let drives = drives(&["a"]);
+    drives.create("--size 13MB");
+    let well = drives.volume("status", "").expect(0, "files: 13; ok: 13; degraded: 0;");
+    assert!(!well.stdout.contains(".pool"), "{}", well.stdout);
+
+    (1..12).for_each(|n| Damage::Removed.apply(&drives.path(format!("a/main/{n:08}.parity"))));
+    Damage::Removed.apply(&drives.path("a/main/00000012.pool"));
+    let listed = |verb, words| {
+        let run = drives.volume(verb, "").expect(1, "ok: 1; degraded: 11; damaged: 0; missing: 1");
+        let rows = run.expect(1, words).stdout;
+        let numbers = rows.lines().filter_map(|line| line.split_once(".pool")?.0.parse().ok());
+        numbers.collect::<Vec<u32>>()
+    };
+    assert_eq!(listed("status", "and 2 more"), [12, 1, 2, 3, 4, 5, 6, 7, 8, 9]);
+    assert_eq!(listed("verify", "00000011.parity: it is missing").len(), 12);
+    assert_eq!(states(&drives.report("status")["files"]).len(), 13);
+}
+
+#[test]
 fn every_kernel_finds_the_same_files_damaged() {
     let drives = drives(&["a"]);
     drives.create("--size 11MB");
