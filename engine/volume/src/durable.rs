@@ -22,6 +22,10 @@ pub(crate) struct Draft {
 
 impl Draft {
     pub(crate) fn new(target: &Path) -> Result<Self> {
+        Self::open(target).inspect(|draft| inherit_owner(&draft.file, parent(target)))
+    }
+
+    fn open(target: &Path) -> Result<Self> {
         let path = draft_path(target);
         let file =
             private().read(true).create(true).truncate(false).open(&path).at("create", &path)?;
@@ -33,8 +37,15 @@ impl Draft {
             return Err(Error::Busy { path: target.to_owned() });
         }
         file.set_len(0).at("write", &path)?;
-        inherit_owner(&file, parent(target));
         Ok(Self { file, path, target: target.to_owned(), installed: false })
+    }
+
+    fn install_new(mut self, contents: &[u8]) -> Result<()> {
+        let written = self.file.write_all(contents).and_then(|()| self.file.sync_all());
+        written.at("write", &self.target)?;
+        move_new(&self.path, &self.target)?;
+        self.installed = true;
+        sync_dir(parent(&self.target))
     }
 
     /// Puts the file in place of whatever has the final path.
@@ -63,11 +74,13 @@ pub fn replace(path: &Path, contents: &[u8]) -> Result<()> {
 
 /// Writes a small file with mode 0600, unless one exists.
 pub fn create_new(path: &Path, contents: &[u8]) -> Result<()> {
-    let mut draft = Draft::new(path)?;
-    draft.file.write_all(contents).and_then(|()| draft.file.sync_all()).at("write", path)?;
-    move_new(&draft.path, path)?;
-    draft.installed = true;
-    sync_dir(parent(path))
+    Draft::new(path)?.install_new(contents)
+}
+
+/// As [`create_new`], but the file stays the caller's, and is not one that another may have opened.
+pub fn create_secret(path: &Path, contents: &[u8]) -> Result<()> {
+    drop(Draft::open(path)?);
+    Draft::open(path)?.install_new(contents)
 }
 
 /// Renames a file, unless `to` exists. The caller syncs the directory.
@@ -132,6 +145,19 @@ pub(crate) fn try_lock(file: &File, path: &Path) -> Result<bool> {
         Err(fs::TryLockError::WouldBlock) => Ok(false),
         Err(fs::TryLockError::Error(error)) => Err(error).at("lock", path),
     }
+}
+
+/// Gives a new drive's directory to whoever owns the volume on another drive.
+pub(crate) fn own_like(dir: &Path, model: &Path) -> Result<()> {
+    if fs::metadata(model).is_ok_and(|model| model.uid() != 0) {
+        let flags = rustix::fs::OFlags::NOFOLLOW.bits().cast_signed();
+        match File::options().read(true).custom_flags(flags).open(dir) {
+            // Whoever made a link has chosen the owner of what it leads to.
+            Err(_) if dir.is_symlink() => {}
+            opened => inherit_owner(&opened.at("open", dir)?, model),
+        }
+    }
+    Ok(())
 }
 
 /// What root adds or repairs must stay readable by the user who owns the volume.

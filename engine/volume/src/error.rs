@@ -110,6 +110,11 @@ pub enum Error {
     )]
     TooFewStay { copies: usize, mounts: usize },
     #[error(
+        "{files} files have more copies than the volume's {copies}\n  \
+         leave out any mount that is a backup, or say with --copies how many to keep"
+    )]
+    Surplus { files: usize, copies: usize },
+    #[error(
         "the volume has {expected} mounts, and {given} are given\n  \
          give them all, and a drive that is lost to --retire"
     )]

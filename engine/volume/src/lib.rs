@@ -39,7 +39,7 @@ mod workers;
 pub use build::{Build, Built, Signing};
 pub use check::{Check, Checked, check_files, spot_check};
 pub use dir::{Lock, VolumeDir};
-pub use durable::{create_new, replace};
+pub use durable::{create_new, create_secret, replace};
 pub use error::Error;
 pub use flaw::Flaw;
 pub use format::Format;

@@ -108,6 +108,9 @@ impl Volume {
             let available = !matches!(mount.state, MountState::Unavailable(_));
             let lock = || durable::make_dir(mount.dir.path()).and_then(|()| mount.dir.lock());
             locks.push(available.then(lock).transpose()?);
+            if let Some(member) = members.first().filter(|_| mount.state == MountState::Empty) {
+                durable::own_like(mount.dir.path(), member.path())?;
+            }
         }
         // Another command may have finished between the first look and the locks.
         let mut volume = Self::open(name, mounts, trust)?;

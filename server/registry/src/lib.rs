@@ -27,6 +27,7 @@ pub use apps::VersionChange;
 pub use backup::{Backup, LastBackup, SavedCounts};
 pub use contents::{App, Contents, Org, Probe, Version, Volume};
 pub use counts::{CountRow, INTERVAL_SECONDS};
+pub use db::names_file;
 pub use error::Error;
 pub use fleet::Spending;
 pub use registry::{Registry, now_ms};

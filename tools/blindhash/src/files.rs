@@ -63,7 +63,7 @@ pub(crate) fn read_hex<T>(
 /// Writes a file with mode 0600, durably, and never over another.
 pub(crate) fn write_new(path: &Path, contents: &[u8]) -> anyhow::Result<()> {
     ensure_vacant(path)?;
-    Ok(blindhash_volume::create_new(path, contents)?)
+    Ok(blindhash_volume::create_secret(path, contents)?)
 }
 
 /// Writes `PREFIX.key` and `PREFIX.pub`, and returns their paths.

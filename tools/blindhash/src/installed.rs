@@ -4,7 +4,8 @@ use std::ffi::OsString;
 use std::os::unix::fs::{MetadataExt, chown};
 use std::path::{Path, PathBuf};
 
-use anyhow::Context;
+use anyhow::{Context, bail};
+use blindhash_registry::names_file;
 use clap::{ArgMatches, Command};
 use toml::{Table, Value};
 
@@ -13,8 +14,6 @@ use crate::config;
 pub(crate) const DIR: &str = "/etc/blindhash";
 const DIR_VARIABLE: &str = "BLINDHASH_CONFIG_DIR";
 const ENGINE_USER: &str = "blindhash-engine";
-/// The commands that may give a drive its first files.
-const FILLING: [&str; 5] = ["create", "grow", "copy", "repair", "rebalance"];
 
 /// One daemon's file. It is empty if there is none.
 pub(crate) struct Installed {
@@ -47,7 +46,7 @@ impl Installed {
     pub(crate) fn paths(&self, key: &str) -> Vec<PathBuf> {
         let Some(value) = self.get(key) else { return Vec::new() };
         let values = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
-        let names = values.iter().filter_map(Value::as_str).filter(|text| !text.contains("://"));
+        let names = values.iter().filter_map(Value::as_str).filter(|text| names_file(text));
         names.map(|name| self.dir.join(name)).collect()
     }
 
@@ -98,10 +97,18 @@ pub(crate) fn complete(
             .flat_map(|flag| engine.paths(key).into_iter().map(move |path| (flag, path)));
         added.extend(pairs.flat_map(|(flag, path)| [format!("--{flag}").into(), path.into()]));
     }
-    if FILLING.contains(&verb) && mounts.is_some_and(|flag| flag == "to" || verb != "copy") {
-        engine.paths("mount").iter().try_for_each(|mount| hand_over(mount, volume))?;
-    }
     arguments.splice(3..3, added);
+    let is_first = matches!((verb, mounts), ("create", Some(_)) | ("copy", Some("to")));
+    if is_first && cli.try_get_matches_from(&arguments).is_ok() {
+        let mounts = engine.paths("mount");
+        if let Some(absent) = mounts.iter().find(|mount| !mount.is_dir()) {
+            bail!(
+                "{} is a mount in engine.toml, and is not there\n  mount its drive, or take it out",
+                absent.display()
+            );
+        }
+        mounts.iter().try_for_each(|mount| hand_over(mount, volume))?;
+    }
     Ok(arguments)
 }
 

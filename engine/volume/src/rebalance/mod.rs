@@ -141,6 +141,13 @@ impl Rebalance<'_> {
         if copies > mounts {
             return Err(Error::TooFewStay { copies, mounts });
         }
+        refuse_shared_drive(volume)?;
+        // A run that was killed leaves only the files that were under way.
+        let kept = |holders: &Vec<usize>| holders.iter().filter(|it| staying.contains(it)).count();
+        let files = volume.holders().iter().filter(|holders| kept(holders) > copies).count();
+        if self.copies.is_none() && files > FILES_PER_MOUNT * mounts {
+            return Err(Error::Surplus { files, copies });
+        }
         Ok((staying, Placement { copies, mounts }))
     }
 
@@ -173,6 +180,21 @@ impl Rebalance<'_> {
 fn is_among(mount: &Path, others: &[PathBuf]) -> bool {
     let resolve = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.to_owned());
     others.iter().any(|other| resolve(other) == resolve(mount))
+}
+
+/// A new mount would take copies that must be on another drive. A trial has all on one.
+fn refuse_shared_drive(volume: &Volume) -> Result<()> {
+    let device = |mount: &Mount| fs::metadata(mount.dir.mount()).ok().map(|it| it.dev());
+    let devices: Vec<_> = volume.mounts.iter().map(device).collect();
+    for (mount, device) in volume.mounts.iter().zip(&devices) {
+        let sharing = devices.iter().filter(|&other| other == device).count();
+        if !mount.is_member() && (2..devices.len()).contains(&sharing) {
+            let reason =
+                "it is on the same file system as another mount\n  give it a drive of its own";
+            return Err(Error::MountUnfit { path: mount.dir.path().into(), reason: reason.into() });
+        }
+    }
+    Ok(())
 }
 
 /// The files of a growth that is not yet in force would leave with the drive.

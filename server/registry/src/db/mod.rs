@@ -44,6 +44,12 @@ macro_rules! params {
 }
 pub(crate) use params;
 
+/// Whether a registry's location is a path. Any other may hold a password.
+pub fn names_file(location: &str) -> bool {
+    !["://", "password="].iter().any(|mark| location.contains(mark))
+        && !["postgres:", "postgresql:"].iter().any(|scheme| location.starts_with(scheme))
+}
+
 impl Db {
     pub(crate) fn open(location: &str) -> Result<Self> {
         match location.split_once("://") {
@@ -54,7 +60,13 @@ impl Db {
                 place: format!("{scheme}://"),
                 cause: "give a file's path or a postgres:// URL".into(),
             }),
-            None => sqlite::Sqlite::open(location.as_ref()).map(Self::Sqlite),
+            None if names_file(location) => {
+                sqlite::Sqlite::open(location.as_ref()).map(Self::Sqlite)
+            }
+            None => Err(Error::Open {
+                place: "on PostgreSQL".into(),
+                cause: "write it as a postgres:// URL".into(),
+            }),
         }
     }
 

@@ -9,11 +9,11 @@ mod stats;
 mod volumes;
 
 use std::io::{BufRead, Read};
-use std::os::unix::fs::{MetadataExt, chown};
+use std::os::unix::fs::{MetadataExt, lchown};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
-use blindhash_registry::Registry;
+use blindhash_registry::{Registry, names_file};
 
 pub(crate) use apps::Apps;
 pub(crate) use orgs::Orgs;
@@ -64,19 +64,19 @@ impl Location {
 
     /// Opens that one, or else the installed server's.
     pub(crate) fn open(&self) -> anyhow::Result<Registry> {
-        if self.registry.is_some() {
-            return Ok(Registry::open(self.text()?)?);
-        }
-        let installed = Self::installed()?;
-        let text = installed.text()?;
-        let is_new = is_absent(text);
-        let registry = Registry::open(text)?;
+        let installed = match Self::installed() {
+            Err(_) if self.registry.is_some() => Self { registry: None },
+            installed => installed?,
+        };
+        let text = if self.registry.is_some() { self } else { &installed }.text()?;
+        let is_new = is_absent(text) && installed.registry.as_deref() == Some(text.as_ref());
+        let registry = Registry::open(text);
         // The server must be able to open what root has made.
-        if is_new && rustix::process::geteuid().is_root() {
+        if is_new && !is_absent(text) && rustix::process::geteuid().is_root() {
             let dir = Path::new(text).with_file_name(".").metadata()?;
-            chown(text, Some(dir.uid()), Some(dir.gid()))?;
+            lchown(text, Some(dir.uid()), Some(dir.gid()))?;
         }
-        Ok(registry)
+        Ok(registry?)
     }
 
     /// The same, but it makes no file.
@@ -93,7 +93,7 @@ impl Location {
 }
 
 fn is_absent(location: &str) -> bool {
-    !location.contains("://") && matches!(Path::new(location).try_exists(), Ok(false))
+    names_file(location) && matches!(Path::new(location).try_exists(), Ok(false))
 }
 
 impl Confirm {

@@ -35,12 +35,26 @@ pub(super) fn report(survey: Survey) -> Report {
         Some(Err(error)) => report.add(format!("cannot read the counts: {error:#}"), MEND_REGISTRY),
         None => {}
     }
+    report.note_unseen();
     report
 }
 
 impl Report {
     fn add(&mut self, what: impl Into<String>, next_step: impl Into<String>) {
         self.problems.push(Problem { what: what.into(), next_step: next_step.into() });
+    }
+
+    fn note_unseen(&mut self) {
+        let engines = self.drives.chunk_by(|a, b| a.admin == b.admin).count();
+        let probed = self.engines.iter().filter(|it| it.state != EngineState::NotProbed).count();
+        let servers = self.servers_running.unwrap_or(0) as usize;
+        for (what, all, seen) in [
+            ("engines that were not probed", self.engines.len(), probed),
+            ("engines whose drives were not seen", self.engines.len(), engines),
+            ("servers whose certificate was not seen", servers, self.servers.len()),
+        ] {
+            self.unseen.extend((all > seen).then(|| format!("{what}: {}", all - seen)));
+        }
     }
 
     fn judge_volumes(&mut self) {
@@ -109,6 +123,16 @@ impl Report {
                 self.add(
                     format!("the drive at {} is offline", drive.mount.escape_debug()),
                     "mount it, or follow \"A failed drive\" in the runbook",
+                );
+            }
+            let waiting = page.get("pending_copies", &[mount]).unwrap_or(0);
+            if drive.online && waiting > drive.unverified {
+                self.add(
+                    format!(
+                        "copies on {} that wait for upkeep: {waiting}",
+                        drive.mount.escape_debug()
+                    ),
+                    "if that does not fall, the engine's log says why",
                 );
             }
             self.drives.push(drive);

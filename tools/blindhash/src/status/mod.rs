@@ -35,12 +35,12 @@ impl Args {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         let mut ports: Vec<_> =
             self.admin.iter().map(|&address| Port { address, is_named: true }).collect();
-        let mut private_network = self.private_network;
+        let server = Installed::read("server.toml")?;
+        let private_network =
+            self.private_network || server.get("private_network") == Some(&true.into());
         if ports.is_empty() {
-            let server = Installed::read("server.toml")?;
             ports.extend(admin_port(&Installed::read("engine.toml")?, engine::ADMIN_PORT));
             ports.extend(admin_port(&server, server::ADMIN_PORT));
-            private_network |= server.get("private_network") == Some(&true.into());
         }
         let report = judge::report(Survey::take(self.location, &ports, private_network));
         self.format.print(&report, screen::print)?;

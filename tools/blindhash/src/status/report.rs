@@ -15,6 +15,8 @@ pub(super) struct Report {
     pub(super) apps: Vec<App>,
     pub(super) backup: Option<Backup>,
     pub(super) problems: Vec<Problem>,
+    /// The parts that could not be looked at from here.
+    pub(super) unseen: Vec<String>,
 }
 
 #[derive(Serialize)]

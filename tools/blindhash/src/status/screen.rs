@@ -40,7 +40,13 @@ pub(super) fn print(report: &Report) -> anyhow::Result<()> {
     for Problem { what, next_step } in &report.problems {
         say!("\nproblem: {what}\n  {next_step}")?;
     }
-    if report.problems.is_empty() { say!("\nall is well") } else { Ok(()) }
+    match (report.problems.is_empty(), report.unseen.join("; ")) {
+        (false, _) => Ok(()),
+        (true, unseen) if unseen.is_empty() => say!("\nall is well"),
+        (true, unseen) => {
+            say!("\nno problem was found, but there are {unseen}\n  run this on their hosts too")
+        }
+    }
 }
 
 fn section<const N: usize>(

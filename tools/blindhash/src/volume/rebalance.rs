@@ -42,7 +42,7 @@ impl Args {
             say!(
                 "{} is retired, and has no pool file\n  \
                  once the engine has no pending copies, take it out of the engine's mounts, and \
-                 erase the drive",
+                 erase its drive if nothing else is on it",
                 path.display()
             )?;
         }

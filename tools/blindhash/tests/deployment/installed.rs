@@ -70,3 +70,23 @@ fn a_registry_that_root_makes_belongs_to_the_owner_of_its_directory() {
     let made = site.path("state/registry.db").metadata().unwrap();
     assert_eq!((made.uid(), made.gid(), made.mode() & 0o777), (4321, 4322, 0o600));
 }
+
+#[test]
+fn a_volume_is_not_begun_while_an_installed_mount_is_absent() {
+    let site = installed();
+    std::fs::remove_dir(site.path("b")).unwrap();
+    site.run("volume create --size 1MB --file-size 1MB --sign-key etc/k.key")
+        .expect(2, "is not there");
+    assert!(!site.path("a/main").exists() && !site.path("b").exists());
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_secret_stays_its_makers_and_private_whatever_lay_in_its_place() {
+    let site = installed();
+    chown(site.path("a"), Some(4321), Some(4322)).unwrap();
+    site.write("a/escrow.key.draft", "left by another");
+    site.ok("escrow keygen --out a/escrow");
+    let made = site.path("a/escrow.key").metadata().unwrap();
+    assert_eq!((made.uid(), made.mode() & 0o777), (0, 0o600));
+}

@@ -63,6 +63,8 @@ fn a_sound_service_is_shown_whole_with_its_traffic() {
     let screen = service.site.ok(&command(&service));
     assert!(screen.lines().count() < 24 && screen.ends_with("all is well\n"), "{screen}");
     blindhash_testkit::assert_no_secret(&screen);
+    let half = format!("status --admin {}", service.server.admin);
+    assert!(service.site.ok(&half).contains("drives were not seen: 1"));
 }
 
 #[test]
@@ -120,6 +122,8 @@ fn a_registry_that_hangs_or_is_absent_is_a_problem_and_is_not_made() {
     let run = site.run(&format!("status --admin {address} --registry {url}"));
     assert_eq!((run.status, run.stdout.matches("did not answer in time").count()), (1, 2));
     assert!(!run.stdout.contains("hunter2"));
+    let run = site.run(&format!("status --admin {address} --registry postgres:/u:hunter2@h"));
+    assert!(run.stdout.contains("postgres:// URL") && !run.stdout.contains("hunter2"));
     let absent = report(&site, &format!("status --admin {address}"));
     assert!(absent["problems"][0]["what"].as_str().unwrap().ends_with("does not exist"));
     assert!(!site.path("registry.db").exists());

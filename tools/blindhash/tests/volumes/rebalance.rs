@@ -157,3 +157,32 @@ fn a_bare_mount_point_and_a_drive_that_is_too_small_are_refused() {
     drives.assert_holds(&sound);
     drives.volume("rebalance", "").expect(0, "made: 2");
 }
+
+#[test]
+fn a_backup_among_the_mounts_is_not_taken_for_a_surplus() {
+    let mut drives = drives(&["a"]);
+    drives.create("--size 5MB");
+    drives.volume("copy", "--to backup").expect(0, "");
+    drives.mounts.push("backup");
+    drives.volume("rebalance", "").expect(2, "5 files have more copies");
+    assert_eq!(shares(&drives), [5, 5]);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_new_drive_takes_the_owner_of_the_others_and_must_be_a_drive_of_its_own() {
+    use std::os::unix::fs::{MetadataExt, chown};
+    let mut drives = drives(&["a", "b"]);
+    let _b = Mounted::in_memory(&drives, "b", "-t tmpfs");
+    for mount in ["a", "b"] {
+        chown(drives.path(mount), Some(4321), Some(4322)).unwrap();
+    }
+    drives.create("--size 3MB --copies 2");
+    add(&mut drives, "c");
+    drives.volume("rebalance", "").expect(2, "same file system");
+    let _c = Mounted::in_memory(&drives, "c", "-t tmpfs");
+    drives.volume("rebalance", "").expect(0, "made: 2");
+    for entry in fs::read_dir(drives.path("c/main")).unwrap() {
+        assert_eq!(entry.unwrap().metadata().unwrap().uid(), 4321);
+    }
+}
