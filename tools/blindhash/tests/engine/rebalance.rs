@@ -1,6 +1,7 @@
 //! `volume rebalance` beside an engine that serves.
 
 use std::fs;
+use std::time::Duration;
 
 use blindhash_testkit::{Daemon, Damage, Drives, Load, Signal, wait_until};
 
@@ -21,7 +22,7 @@ fn wait_for_shares(drives: &Drives, engine: &Daemon, shares: &[usize], hurries: 
     wait_until("the engine has followed", || {
         if hurries {
             engine.process.signal(Signal::HUP);
-            std::thread::sleep(std::time::Duration::from_millis(200));
+            std::thread::sleep(Duration::from_millis(200));
         }
         drives.mounts.iter().map(sound).eq(shares.iter().copied())
             && count(engine, "copies{") == shares.iter().sum::<usize>()
@@ -33,7 +34,14 @@ fn wait_for_shares(drives: &Drives, engine: &Daemon, shares: &[usize], hurries: 
 /// Rebalances, and checks that the engine follows and makes no file again.
 #[track_caller]
 fn rebalance(drives: &Drives, engine: &Daemon, options: &str, shares: &[usize], hurries: bool) {
-    drives.volume("rebalance", options).expect(0, "");
+    std::thread::scope(|scope| {
+        let command = scope.spawn(|| drives.volume("rebalance", options).expect(0, ""));
+        // So the engine also sees the mounts while the files are half moved.
+        while hurries && !command.is_finished() {
+            engine.process.signal(Signal::HUP);
+            std::thread::sleep(Duration::from_millis(10));
+        }
+    });
     let files = || drives.snapshot().only(&[".pool", ".parity"]);
     let after = files();
     wait_for_shares(drives, engine, shares, hurries);
