@@ -111,7 +111,9 @@ impl<B: Backend> Reactor<B> {
             let until_wipe = wipe_at.map(|at: Duration| at.saturating_sub(now));
             let patience = self.pipeline.patience(now).or(until_wipe);
             let patience = [patience, self.streams.patience(now)].into_iter().flatten().min();
-            if let Next::Poll(patience) = self.backend.wait(self.epoll.as_fd(), patience)? {
+            // A request that could only join a queue is not worth waking for.
+            let epoll = (!self.pipeline.is_backlogged()).then(|| self.epoll.as_fd());
+            if let Next::Poll(patience) = self.backend.wait(epoll, patience)? {
                 self.receive(patience)?;
             }
             if !self.pipeline.is_idle() {

@@ -14,8 +14,9 @@ use crate::watch::{self, Watch, Watched};
 
 /// A huge page. It reaches the drive as one piece and not 512, which can double the rate.
 pub(crate) const FAST_CHUNK_BYTES: usize = 2 << 20;
-/// One is being read into while the other is in use.
-const BUFFERS: usize = 2;
+/// One is in use while the others are read into. With only one ahead, each pause of the drive or
+/// of the reading thread would stop the hashing.
+const BUFFERS: usize = 3;
 
 /// A file to read.
 #[derive(Clone)]

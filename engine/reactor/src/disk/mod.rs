@@ -50,8 +50,13 @@ pub(crate) trait Backend: Disk {
     /// Takes up the open copies, which are indexed by their ids.
     fn attach(&mut self, sources: &Arc<[Option<Source>]>);
 
-    /// Waits for a read, for `epoll` or for `patience`, or leaves the waiting to the caller.
-    fn wait(&mut self, _epoll: BorrowedFd<'_>, patience: Option<Duration>) -> io::Result<Next> {
+    /// Waits for a read, for `epoll` or for `patience`, or leaves the waiting to the caller. With no
+    /// `epoll` it need not wake for what arrives, if it is back soon.
+    fn wait(
+        &mut self,
+        _epoll: Option<BorrowedFd<'_>>,
+        patience: Option<Duration>,
+    ) -> io::Result<Next> {
         Ok(Next::Poll(patience))
     }
 }

@@ -12,6 +12,9 @@ use tracing::warn;
 use super::{BUFFER_BYTES, Backend, Disk, Next, Read, Source};
 use crate::settings::Settings;
 
+/// The longest that a core goes without a look at its sockets.
+const UNWATCHED: Duration = Duration::from_millis(2);
+
 /// Idle drives get this many reads at once, and work on them while the kernel prepares the rest.
 /// Reads that hang count as in flight, so while a mount hangs the others may get no head start.
 const HEAD_START: usize = 16;
@@ -157,12 +160,20 @@ impl Backend for Uring {
         }
     }
 
-    fn wait(&mut self, epoll: BorrowedFd<'_>, patience: Option<Duration>) -> io::Result<Next> {
+    fn wait(
+        &mut self,
+        epoll: Option<BorrowedFd<'_>>,
+        patience: Option<Duration>,
+    ) -> io::Result<Next> {
         if let Some(error) = self.broken.take() {
             return Err(error);
         }
         // The pipeline may have come across the watch's completion among its own.
         if !self.ring.take_readable() {
+            let Some(epoll) = epoll else {
+                self.ring.wait(Some(patience.map_or(UNWATCHED, |time| time.min(UNWATCHED))))?;
+                return Ok(Next::Poll(Some(Duration::ZERO)));
+            };
             self.ring.watch(epoll);
             self.ring.wait(patience)?;
             if !self.ring.take_readable() {

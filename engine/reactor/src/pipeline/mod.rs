@@ -217,6 +217,10 @@ impl<C: Copy> Pipeline<C> {
     }
 
     /// Whether it holds no request.
+    pub(crate) fn is_backlogged(&self) -> bool {
+        !self.backlog.is_empty()
+    }
+
     pub(crate) fn is_idle(&self) -> bool {
         self.active.is_empty() && self.backlog.is_empty()
     }

@@ -25,7 +25,7 @@ use crate::disk::Source;
 use crate::map::CopyId;
 
 const EMPTY: &str = "it holds nothing of the volume; mount the drive, or if it is a new one, run \
-                     `blindhash volume repair`";
+                     `blindhash volume repair` or `rebalance`";
 /// How often a repair is begun again, when more damage has come by the time that it is done.
 const ROUNDS: usize = 3;
 

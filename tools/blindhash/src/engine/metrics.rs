@@ -51,7 +51,11 @@ impl Observed for Engine {
         });
         metrics.gauge("copies", "Copies of pool files", copies);
         let pending = mounts().map(|(n, mount)| (label(n), mount.pending as u64));
-        metrics.gauge("pending_copies", "Copies that wait to be verified or repaired", pending);
+        metrics.gauge(
+            "pending_copies",
+            "Copies that wait to be verified, repaired or let go",
+            pending,
+        );
         let ways = mounts().flat_map(|(n, mount)| {
             mount.ways.iter().map(move |(way, &count)| {
                 let way = vec![("io", way.io.to_string()), ("polled", way.polled.to_string())];
