@@ -318,7 +318,10 @@ impl Worker {
             // The descriptor that is served is the one that was hashed.
             self.descriptors.note(copy.file, &path);
             let (sender, verdict) = unbounded();
-            self.hash(work, &[copy.file], |checked, map| Ok(drop(sender.send((checked, map)))))?;
+            self.hash(work, &[copy.file], |checked, map| {
+                let _ = sender.send((checked, map));
+                Ok(())
+            })?;
             let (checked, map) = verdict.try_recv().expect("each file gets a verdict");
             rounds += 1;
             match checked {

@@ -35,6 +35,7 @@ pub(crate) struct Handler {
     /// The peers whose `X-Forwarded-For` is believed.
     pub(crate) proxies: Vec<Subnet>,
     /// With the `Rc`, a request touches no count that another core does.
+    #[allow(clippy::redundant_allocation, reason = "a request must not touch a shared count")]
     pub(crate) directory: RefCell<Rc<Arc<Directory>>>,
     pub(crate) gate: Gate,
     pub(crate) engines: Rc<Engines>,
