@@ -7,6 +7,7 @@ defines it. Test modules do not count. cargo-modules, the usual tool, takes long
 whole workspace.
 """
 
+import itertools
 import re
 import subprocess
 import sys
@@ -21,8 +22,10 @@ Name = tuple[str, ...]
 NOT_CODE = re.compile(
     r"""//[^\n]*|/\*.*?\*/|\bb?r(\#*)".*?"\1|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])'""", re.DOTALL
 )
-TESTS = re.compile(r"^#\[cfg\(test\)\]\n(?:mod \w+ \{.*?^\}|[^;{]*(?:\{[^;]*)?;)", re.DOTALL | re.M)
-CHILD = re.compile(r"^(?:pub(?:\(\w+\))? )?mod (\w+);", re.M)
+TESTS = re.compile(
+    r"^#\[cfg\(test\)\]\n(?:mod \w+ \{.*?^\}|[^;{]*(?:\{[^;]*)?;)", re.DOTALL | re.MULTILINE
+)
+CHILD = re.compile(r"^(?:pub(?:\(\w+\))? )?mod (\w+);", re.MULTILINE)
 USE = re.compile(r"\buse\s+([^;<]+);")
 PATH = re.compile(r"(?<![\w:])\w+(?:::\w+)+")
 
@@ -87,7 +90,9 @@ def circles(root: Path) -> Iterator[list[str]]:
     for name, module in modules.items():
         for path in module.paths:
             target = resolve(modules, name, path)
-            fork = next((n + 1 for n, (a, b) in enumerate(zip(name, target)) if a != b), None)
+            fork = next(
+                (n + 1 for n, (a, b) in enumerate(zip(name, target, strict=False)) if a != b), None
+            )
             if fork:
                 why = f"{'::'.join(name)} uses {path[-1]} from {'::'.join(target)}"
                 edges[name[:fork]].setdefault(target[:fork], why)
@@ -97,7 +102,7 @@ def circles(root: Path) -> Iterator[list[str]]:
             return
         except CycleError as error:
             ring: list[Name] = error.args[1][::-1]
-            yield [edges[user].pop(used) for user, used in zip(ring, ring[1:])]
+            yield [edges[user].pop(used) for user, used in itertools.pairwise(ring)]
 
 
 def main() -> int:
