@@ -45,7 +45,9 @@ fn the_alerts_use_only_metrics_and_sections_that_exist() {
     let names: Vec<_> = words.filter(|word| word.starts_with("blindhash_")).collect();
     assert!(names.len() > 10);
     for name in names {
-        assert!(page.lines().any(|line| line.split(['{', ' ']).next() == Some(name)), "{name}");
+        let has_series = page.lines().any(|line| line.split(['{', ' ']).next() == Some(name));
+        // A signature that never ends gives its gauge no series.
+        assert!(has_series || page.contains(&format!("# TYPE {name} gauge\n")), "{name}");
     }
     let selectors = rules.split("{event=").skip(1).flat_map(|rest| rest.split('"').nth(1));
     for event in selectors.flat_map(|events| events.split('|')) {
