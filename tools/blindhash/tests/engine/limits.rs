@@ -50,7 +50,9 @@ fn the_memory_that_the_warning_asks_for_is_enough_with_two_rings_a_core() {
 fn a_volume_that_does_not_fit_the_address_space_is_not_called_damaged() {
     let drives = drives(&["a"]);
     drives.create("--size 300MB --file-size 50MB");
-    let log = refusal_under(&drives, "prlimit --as=250000000", "--io memory");
+    // glibc reserves 64 MB for each thread's arena, which would reach the limit before the volume does.
+    let wrapper = "env MALLOC_ARENA_MAX=1 prlimit --as=250000000";
+    let log = refusal_under(&drives, wrapper, "--io memory");
     assert!(log.contains("RLIMIT_AS") && !log.contains("sound copy"), "{log}");
 }
 
