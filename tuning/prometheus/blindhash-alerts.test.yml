@@ -190,3 +190,33 @@ tests:
       - expr: 'count(ALERTS{alertname="BlindhashCertificateExpiring",alertstate="firing"})'
         eval_time: 55m
         exp_samples: [{ value: 1 }]
+
+  - interval: 1m
+    input_series:
+      - series: 'blindhash_server_app_events_total{event="token_rejected"}'
+        values: 0x30 1+1x30
+    promql_expr_test:
+      - { expr: 'ALERTS{alertname="BlindhashTokenRejected"}', eval_time: 29m }
+      - expr: 'count(ALERTS{alertname="BlindhashTokenRejected",alertstate="firing"})'
+        eval_time: 55m
+        exp_samples: [{ value: 1 }]
+
+  - interval: 1m
+    input_series:
+      - series: 'blindhash_server_app_events_total{event="account_limited"}'
+        values: 0x30 1+1x30
+    promql_expr_test:
+      - { expr: 'ALERTS{alertname="BlindhashAccountLimited"}', eval_time: 29m }
+      - expr: 'count(ALERTS{alertname="BlindhashAccountLimited",alertstate="firing"})'
+        eval_time: 55m
+        exp_samples: [{ value: 1 }]
+
+  - interval: 1m
+    input_series:
+      - series: 'blindhash_server_registry_key_fits{instance="a"}'
+        values: 1x30 0x30
+    promql_expr_test:
+      - { expr: 'ALERTS{alertname="BlindhashRegistryKeyStale"}', eval_time: 29m }
+      - expr: 'count(ALERTS{alertname="BlindhashRegistryKeyStale",alertstate="firing"})'
+        eval_time: 55m
+        exp_samples: [{ value: 1 }]

@@ -66,6 +66,31 @@ groups:
           summary: An AppID was used from an address that is not allowed
           runbook: A stolen database
 
+      # The same, for an app that requires a token.
+      - alert: BlindhashTokenRejected
+        expr: increase(blindhash_server_app_events_total{event="token_rejected"}[10m]) > 0
+        labels: { severity: page }
+        annotations:
+          summary: An AppID was used without a valid token
+          runbook: A stolen database
+
+      # Someone is guessing, at the login form or with a stolen table.
+      - alert: BlindhashAccountLimited
+        expr: increase(blindhash_server_app_events_total{event="account_limited"}[10m]) > 0
+        labels: { severity: ticket }
+        annotations:
+          summary: An account is at its limit of guesses
+          runbook: A stolen database
+
+      # It serves with the keys that it had, but could not start again.
+      - alert: BlindhashRegistryKeyStale
+        expr: blindhash_server_registry_key_fits == 0
+        for: 15m
+        labels: { severity: ticket }
+        annotations:
+          summary: A server lacks the registry's present key
+          runbook: A daemon is down
+
       # Another engine may be carrying the load, with none to spare.
       - alert: BlindhashEngineLost
         expr: blindhash_server_engine_up == 0

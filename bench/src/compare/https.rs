@@ -1,10 +1,11 @@
-//! The whole service against nginx returning a constant. Each shares two cores with wrk.
+//! The whole service against nginx returning a constant, and against itself with its guards on.
+//! Each side shares two cores with wrk.
 
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use blindhash_packet::ReadCount;
+use blindhash_packet::{AppId, ReadCount};
 
 use super::Bench;
 use crate::comparison::{Comparison, Goal, missing};
@@ -17,26 +18,33 @@ const CONNECTIONS: usize = 128;
 pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Comparison>> {
     let comparison = Comparison::new("HTTPS, memory engine", "req/s", Some(Goal::AtLeast(0.35)))
         .against("nginx returning a constant");
+    let guards = Comparison::new(
+        "HTTPS, with a token and the account limit",
+        "req/s",
+        Some(Goal::AtLeast(0.93)),
+    )
+    .against("the same server, without them");
     if let Some(reason) = missing(&["wrk", "nginx"]) {
-        return Ok(vec![comparison.note(reason)]);
+        return Ok(vec![comparison.note(&reason), guards.note(reason)]);
     }
     let mut cores = bench.cores.all();
     cores.truncate(2);
     let engine = volume.start_engine("memory", &bench.tuning, &cores)?;
     let service = Service::start(volume, &engine, ReadCount::DEFAULT, &cores)?;
-    let dir = service.dir.path();
+    let (dir, (guarded_id, token)) = (service.dir.path(), service.guarded_app(&cores)?);
     let nginx = start_nginx(dir, &cores)?;
     std::fs::write(dir.join("wrk.lua"), include_str!("wrk.lua"))?;
 
     // wrk's time includes its handshakes, so its turns are longer than the others.
     let seconds = (2.0 * bench.duration.as_secs_f64()).ceil().max(4.0);
-    let wrk = |address: SocketAddr| {
+    let wrk = |address: SocketAddr, app_id: &AppId, token: &str| {
         let output = (Program::named("wrk")?.within(dir).args(["--script", "wrk.lua"]))
             .flag("--threads", cores.len().to_string())
             .flag("--connections", CONNECTIONS.to_string())
             .flag("--duration", seconds.to_string())
             .args([format!("https://{address}")])
-            .env("BLINDHASH_APP_ID", &*service.app_id.expose_hex())
+            .env("BLINDHASH_APP_ID", &*app_id.expose_hex())
+            .env("BLINDHASH_TOKEN", token)
             .env("SEED", getrandom::u32()?.to_string())
             .run(&cores)?
             .stdout;
@@ -46,12 +54,16 @@ pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compa
         ensure!(rate > 0.0, "{address} answered none of wrk's requests");
         Ok(rate)
     };
-    let ours = || {
+    let ours = |app_id, token| {
         // wrk looks only at the status, so each turn begins with a load whose replies are checked.
         Load { duration: bench.duration / 4, ..bench.saturating(1) }.run(&service.target)?;
-        wrk(service.target.destination.address)
+        wrk(service.target.destination.address, app_id, token)
     };
-    Ok(vec![comparison.alternate(bench.rounds, ours, || wrk(nginx.address))?])
+    let plain = || ours(&service.app_id, "");
+    Ok(vec![
+        comparison.alternate(bench.rounds, plain, || wrk(nginx.address, &service.app_id, ""))?,
+        guards.alternate(bench.rounds, || ours(&guarded_id, &token), plain)?,
+    ])
 }
 
 /// `dir` holds the certificate and its key.

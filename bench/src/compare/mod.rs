@@ -62,7 +62,7 @@ pub(crate) struct Args {
 enum Group {
     /// Each kernel against the reference, and against Intel's multi-buffer SHA-512
     Function,
-    /// The server and a memory engine against nginx, both loaded by wrk
+    /// The server and a memory engine against nginx, and with its guards on, loaded by wrk
     Https,
     /// Making parity and repairing, against par2
     Parity,

@@ -1,4 +1,5 @@
 -- Asks with a fresh Hash1 each time, and counts only the responses that succeeded.
+-- With a token, each request also names a fresh account, which is the most work for the table.
 
 local threads = 0
 
@@ -13,11 +14,17 @@ local random = math.random
 function init()
   math.randomseed(seed)
   local path = "/" .. os.getenv("BLINDHASH_APP_ID") .. "/" .. string.rep("0", 104) .. "%08x%08x%08x"
+  local token = os.getenv("BLINDHASH_TOKEN")
+  if token ~= "" then
+    path = path .. "/0/" .. string.rep("0", 16) .. "%08x%08x"
+    wrk.headers["Authorization"] = "Bearer " .. token
+  end
   template = wrk.format("GET", path)
 end
 
 function request()
-  return template:format(random(0x7fffffff), random(0x7fffffff), random(0x7fffffff))
+  local a, b, c = random(0x7fffffff), random(0x7fffffff), random(0x7fffffff)
+  return template:format(a, b, c, a, b)
 end
 
 function done(summary)

@@ -1,6 +1,7 @@
 //! A server in front of a scratch engine, with a registry, an app and a certificate of its own.
 
 use std::fs;
+use std::path::Path;
 
 use anyhow::{Context, Result};
 use blindhash_packet::{AppId, OrgKey, ReadCount};
@@ -34,17 +35,13 @@ impl Service {
         fs::write(dir.path().join("cert.pem"), identity.cert.pem())?;
         fs::write(dir.path().join("key.pem"), identity.signing_key.serialize_pem())?;
 
-        let blindhash = |words: &[&str]| {
-            let program = Program::named("blindhash")?.within(dir.path()).args(words);
-            anyhow::Ok(program.env("BLINDHASH_REGISTRY", dir.path().join("registry.db")))
-        };
+        let blindhash = |words: &[&str]| command(dir.path(), words);
+        blindhash(&["registry", "seal"])?.run(cores)?;
         (blindhash(&["registry", "add-volume", NAME])?.flag("--size", volume.size.to_string()))
             .flag("--engine", format!("udp://{}", engine.address))
             .run(cores)?;
         blindhash(&["org", "create", "bench", "--key-file", "org.key"])?.run(cores)?;
-        let create = blindhash(&["app", "create", "bench/load", "--volume", NAME, "--json"])?;
-        let created = create.flag("--reads", reads.to_string()).run(cores)?.stdout;
-        let app_id = app_id(&created).context("`blindhash app create` gave no AppID")?;
+        let app_id = create_app(dir.path(), "bench/load", reads, cores)?;
         let server = blindhash(&["server", "--tls-cert", "cert.pem", "--tls-key", "key.pem"])?;
         let server = Daemon::on_loopback(server, cores)?;
 
@@ -56,8 +53,32 @@ impl Service {
         };
         Ok(Self { target, app_id, _server: server, dir })
     }
+
+    /// Makes another app, which needs a token and limits each account. Returns its AppID and token.
+    pub(crate) fn guarded_app(&self, cores: &[usize]) -> Result<(AppId, String)> {
+        let (dir, name) = (self.dir.path(), "bench/guarded");
+        let app_id = create_app(dir, name, self.target.oracle.query.read_count, cores)?;
+        let token = field(command(dir, &["app", "token", "create", name, "wrk"])?, "token", cores)?;
+        let set = command(dir, &["app", "set", name, "--account-limit", "20/1h"])?;
+        set.args(["--require-token", "on", "--require-account", "on"]).run(cores)?;
+        Ok((app_id, token))
+    }
 }
 
-fn app_id(json: &str) -> Option<AppId> {
-    AppId::from_hex(serde_json::from_str::<serde_json::Value>(json).ok()?["app_id"].as_str()?).ok()
+fn command(dir: &Path, words: &[&str]) -> Result<Program> {
+    let program = Program::named("blindhash")?.within(dir).args(words);
+    let program = program.env("BLINDHASH_REGISTRY", dir.join("registry.db"));
+    Ok(program.env("BLINDHASH_REGISTRY_KEY_FILE", dir.join("registry.key")))
+}
+
+fn create_app(dir: &Path, name: &str, reads: ReadCount, cores: &[usize]) -> Result<AppId> {
+    let create = command(dir, &["app", "create", name, "--volume", NAME])?;
+    Ok(AppId::from_hex(field(create.flag("--reads", reads.to_string()), "app_id", cores)?)?)
+}
+
+/// Runs a command with `--json`, and returns one text of its output.
+fn field(command: Program, key: &str, cores: &[usize]) -> Result<String> {
+    let output: serde_json::Value =
+        serde_json::from_str(&command.args(["--json"]).run(cores)?.stdout)?;
+    output[key].as_str().map(String::from).with_context(|| format!("blindhash printed no {key}"))
 }

@@ -4,20 +4,14 @@
 //! it prints, and run `cargo run --example login`.
 
 use std::collections::HashMap;
-use std::{env, fs};
 
-use blindhash_client::{Client, Error};
+use blindhash_client::{Builder, Client, Error};
 
 type Accounts = HashMap<&'static str, String>;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let setting = |name| env::var(name).map_err(|_| format!("set {name}"));
-    let mut builder = Client::builder(&setting("BLINDHASH_URL")?, &setting("BLINDHASH_APP_ID")?);
-    if let Ok(path) = setting("BLINDHASH_CA_CERT") {
-        builder = builder.ca_cert_pem(&fs::read(path)?);
-    }
-    let client = builder.build()?;
+    let client = Builder::from_env()?.per_account().build()?;
 
     let record = client.enrol(b"correct horse").await?;
     let mut accounts = Accounts::from([("alice", record.to_string())]);
@@ -39,7 +33,10 @@ async fn log_in(
     password: &str,
 ) -> Result<bool, Error> {
     let Some(stored) = accounts.get(name).cloned() else {
-        return Ok(client.verify_unknown(password.as_bytes()).await?.is_match());
+        return Ok(client
+            .verify_unknown_named(name.as_bytes(), password.as_bytes())
+            .await?
+            .is_match());
     };
     let verdict = client.verify(password.as_bytes(), &stored.parse()?).await?;
     // UPDATE accounts SET password = :replacement WHERE name = :name AND password = :stored

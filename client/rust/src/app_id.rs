@@ -1,9 +1,9 @@
-//! The token that identifies and authenticates an app.
+//! The secret that identifies and authenticates an app.
 
 use zeroize::Zeroizing;
 
 use crate::Error;
-use crate::hashes::hmac;
+use crate::hashes::{Salt1, hmac};
 
 /// The start of an app's fingerprint, which each record carries.
 pub(crate) type AppTag = [u8; 3];
@@ -11,6 +11,7 @@ pub(crate) type AppTag = [u8; 3];
 pub(crate) struct AppId {
     hex: Zeroizing<String>,
     fingerprint: [u8; 16],
+    decoy_key: Zeroizing<[u8; 64]>,
 }
 
 impl AppId {
@@ -21,10 +22,12 @@ impl AppId {
                 "the AppID is not 128 hex digits; use the one that `blindhash app create` printed",
             ));
         }
-        // The message is longer than any Hash1, so this is never a request's Indexer.
+        // Each message is longer than any Hash1 and begins with no zero, so it never gives a request's Indexer.
         let message = b"blindhash app fingerprint, record format 1: this is longer than any Hash1";
         let digest = hmac(&*bytes, message);
+        let decoys = b"blindhash salts for unknown accounts: this text is longer than any Hash1";
         Ok(Self {
+            decoy_key: hmac(&*bytes, decoys),
             hex: Zeroizing::new(base16ct::lower::encode_string(&*bytes)),
             fingerprint: std::array::from_fn(|index| digest[index]),
         })
@@ -36,6 +39,12 @@ impl AppId {
 
     pub(crate) fn fingerprint(&self) -> [u8; 16] {
         self.fingerprint
+    }
+
+    /// The Salt1 of an account that does not exist: always the same, on every host.
+    pub(crate) fn decoy_salt(&self, name: &[u8]) -> Salt1 {
+        let digest = hmac(&*self.decoy_key, name);
+        std::array::from_fn(|index| digest[index])
     }
 
     pub(crate) fn tag(&self) -> AppTag {

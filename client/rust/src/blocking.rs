@@ -59,6 +59,21 @@ impl Client {
         self.driver.wait(self.client.verify_unknown_like(password, typical))
     }
 
+    /// See [`crate::Client::verify_unknown_named`].
+    pub fn verify_unknown_named(&self, name: &[u8], password: &[u8]) -> Result<Verdict, Error> {
+        self.driver.wait(self.client.verify_unknown_named(name, password))
+    }
+
+    /// See [`crate::Client::verify_unknown_named_like`].
+    pub fn verify_unknown_named_like(
+        &self,
+        name: &[u8],
+        password: &[u8],
+        typical: &Record,
+    ) -> Result<Verdict, Error> {
+        self.driver.wait(self.client.verify_unknown_named_like(name, password, typical))
+    }
+
     /// See [`crate::Client::wrap`].
     pub fn wrap(&self, hash: &OldHash) -> Result<Record, Error> {
         self.driver.wait(self.client.wrap(hash))
@@ -72,6 +87,26 @@ impl Client {
     /// See [`crate::Client::blind`].
     pub fn blind(&self, hash1: &Hash1, version: Option<u32>) -> Result<Answer, Error> {
         self.driver.wait(self.client.blind(hash1, version))
+    }
+
+    /// See [`crate::Client::blind_for_account`].
+    pub fn blind_for_account(
+        &self,
+        salt1: &[u8],
+        hash1: &Hash1,
+        version: Option<u32>,
+    ) -> Result<Answer, Error> {
+        self.driver.wait(self.client.blind_for_account(salt1, hash1, version))
+    }
+
+    /// See [`crate::Client::probe`].
+    pub fn probe(&self) -> Result<u32, Error> {
+        self.driver.wait(self.client.probe())
+    }
+
+    /// See [`crate::Client::is_per_account`].
+    pub fn is_per_account(&self) -> bool {
+        self.client.is_per_account()
     }
 
     /// See [`crate::Client::escrow_key`].

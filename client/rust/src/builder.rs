@@ -1,22 +1,31 @@
 //! A client's settings.
 
 use std::fmt;
+use std::fs::File;
+use std::io::Read;
 use std::num::NonZero;
 use std::sync::Arc;
 use std::time::Duration;
 
+use zeroize::Zeroizing;
+
 use crate::app_id::AppId;
 use crate::client::{EscrowSource, Shared};
 use crate::prehash::Prehash;
+use crate::record::Form;
 use crate::transport::{Address, Patience, Transport};
 use crate::workers::Workers;
 use crate::{Client, Error, EscrowPublicKey, Stretch, blocking};
+
+const MAX_CA_FILE_BYTES: u64 = 4_000_001;
 
 /// Settings for a [`Client`]. A mistake in any of them is reported by [`build`](Self::build).
 #[must_use]
 pub struct Builder {
     addresses: Vec<Result<Address, Error>>,
     app_id: Result<AppId, Error>,
+    token: Option<Zeroizing<String>>,
+    form: Form,
     ca_pems: Vec<Vec<u8>>,
     patience: Patience,
     prehash: Prehash,
@@ -30,6 +39,8 @@ impl Client {
         Builder {
             addresses: vec![url.parse()],
             app_id: AppId::from_hex(app_id_hex),
+            token: None,
+            form: Form::default(),
             ca_pems: Vec::new(),
             patience: Patience::default(),
             prehash: Prehash::Hmac,
@@ -40,6 +51,43 @@ impl Client {
 }
 
 impl Builder {
+    /// Starts from `BLINDHASH_URL` and `BLINDHASH_APP_ID`, and from `BLINDHASH_TOKEN` and the PEM
+    /// file in `BLINDHASH_CA_CERT` if they are set and not empty.
+    pub fn from_env() -> Result<Self, Error> {
+        let read = |name| {
+            let value = std::env::var_os(name).filter(|value| !value.is_empty());
+            value.map(|value| Zeroizing::new(value.to_string_lossy().into_owned()))
+        };
+        let url = read("BLINDHASH_URL").ok_or(Error::Invalid("BLINDHASH_URL is not set"))?;
+        let app_id =
+            read("BLINDHASH_APP_ID").ok_or(Error::Invalid("BLINDHASH_APP_ID is not set"))?;
+        let mut builder = Self { token: read("BLINDHASH_TOKEN"), ..Client::builder(&url, &app_id) };
+        if let Some(path) = read("BLINDHASH_CA_CERT") {
+            let mut pem = Vec::new();
+            File::open(&*path)
+                .and_then(|file| file.take(MAX_CA_FILE_BYTES).read_to_end(&mut pem))
+                .map_err(|error| Error::System(format!("cannot read {}: {error}", *path)))?;
+            if pem.len() as u64 == MAX_CA_FILE_BYTES {
+                return Err(Error::Invalid("the CA file is longer than the limit of 4 MB"));
+            }
+            builder.ca_pems.push(pem);
+        }
+        Ok(builder)
+    }
+
+    /// Shows this token, from `blindhash app token create`, with each request.
+    pub fn token(mut self, token: &str) -> Self {
+        self.token = Some(Zeroizing::new(token.into()));
+        self
+    }
+
+    /// Writes `$bh2$` records, on which the service can limit guesses, and moves a `$bh1$` record to
+    /// that format at its next login. Everything that reads the table must know the format.
+    pub fn per_account(mut self) -> Self {
+        self.form.per_account = true;
+        self
+    }
+
     /// Adds a server to try when the first is down and so cannot give the app's server list.
     pub fn fallback_url(mut self, url: &str) -> Self {
         self.addresses.push(url.parse());
@@ -104,10 +152,13 @@ impl Builder {
     /// Makes the client. It connects on first use, so this needs no runtime and no server.
     pub fn build(self) -> Result<Client, Error> {
         let addresses = self.addresses.into_iter().collect::<Result<_, _>>()?;
-        let transport = Transport::new(addresses, self.app_id?, &self.ca_pems, self.patience)?;
+        let token = self.token.as_deref().map(String::as_str);
+        let transport =
+            Transport::new(addresses, self.app_id?, token, &self.ca_pems, self.patience)?;
         let threads = self.stretch_threads.or_else(|| std::thread::available_parallelism().ok());
         Ok(Client(Arc::new(Shared {
             transport,
+            form: self.form,
             prehash: self.prehash,
             escrow: self.escrow,
             workers: Workers::new(threads.unwrap_or(NonZero::<usize>::MIN)),

@@ -3,8 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
+use crate::account::Account;
 use crate::hashes::{Salt1, check_password, random};
 use crate::prehash::Prehash;
+use crate::record::Form;
 use crate::transport::{Salts, Transport};
 use crate::unblind::Inputs;
 use crate::workers::Workers;
@@ -21,6 +23,7 @@ pub struct Client(pub(crate) Arc<Shared>);
 
 pub(crate) struct Shared {
     pub(crate) transport: Transport,
+    pub(crate) form: Form,
     pub(crate) prehash: Prehash,
     pub(crate) escrow: EscrowSource,
     pub(crate) workers: Workers,
@@ -32,6 +35,14 @@ pub(crate) enum EscrowSource {
     Server,
 }
 
+/// What a record has before the service answers.
+struct Draft {
+    form: Form,
+    prehash: Prehash,
+    escrow: Option<Vec<u8>>,
+    salt1: Salt1,
+}
+
 /// Whether a password is the one that a record was made from.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use = "`Ok` only says that the service answered: the password may be wrong"]
@@ -39,8 +50,9 @@ pub enum Verdict {
     /// The password is right.
     #[non_exhaustive]
     Match {
-        /// The same password at the app's latest version, if the record has an older one. Store it
-        /// only where the old record still stands, so that it cannot undo a password change.
+        /// The same password at the app's latest version, if the record has an older version or is
+        /// to move to `$bh2$`. Store it only where the old record still stands, so that it cannot
+        /// undo a password change.
         replacement: Option<Record>,
     },
     /// The password is wrong.
@@ -65,11 +77,11 @@ impl Verdict {
 impl Client {
     /// Makes the record for a new or changed password.
     pub async fn enrol(&self, password: &[u8]) -> Result<Record, Error> {
-        let (prehash, salt1) = (self.0.prehash.clone(), random()?);
+        let mut draft = self.draft(self.0.prehash.clone(), random()?);
         let escrow_key = self.escrow_key().await?;
-        let (inputs, salts) = self.hash(password, &prehash, &salt1, None).await?;
-        let escrow = escrow_key.map(|key| key.seal(&inputs.to_escrow())).transpose()?;
-        Ok(self.record(prehash, salt1, escrow, &inputs.hash1, &salts.requested))
+        let (inputs, salts) = self.hash(password, &draft, None).await?;
+        draft.escrow = escrow_key.map(|key| key.seal(&inputs.to_escrow())).transpose()?;
+        Ok(self.finish(draft, &inputs.hash1, &salts.requested))
     }
 
     /// Checks a password against its record, comparing in constant time.
@@ -77,22 +89,29 @@ impl Client {
         if !self.owns(record) {
             return Err(Error::OtherApp);
         }
-        let Record { prehash, salt1, escrow, version, .. } = record;
-        let (Inputs { hash1, .. }, salts) =
-            self.hash(password, prehash, salt1, Some(*version)).await?;
-        if salts.requested.1.hash2(&hash1) != record.hash2 {
+        let draft = Draft::of(record);
+        let (inputs, salts) = self.hash(password, &draft, Some(record.version)).await?;
+        if salts.requested.1.hash2(&inputs.hash1) != record.hash2 {
             return Ok(Verdict::Mismatch);
         }
-        let replace = |newer| self.record(prehash.clone(), *salt1, escrow.clone(), &hash1, newer);
-        Ok(Verdict::Match { replacement: salts.newer.as_ref().map(replace) })
+        // The login is decided, so a failure to move the record leaves that for another time.
+        if self.0.form.per_account
+            && !record.is_per_account()
+            && let Ok(moved) = self.renew(record, &inputs).await
+        {
+            return Ok(Verdict::Match { replacement: Some(moved) });
+        }
+        let replacement = salts.newer.map(|newer| self.finish(draft, &inputs.hash1, &newer));
+        Ok(Verdict::Match { replacement })
     }
 
     /// Answers a login to an account that does not exist. It never gives a match.
     ///
     /// It stretches, asks and fails just as [`verify`](Self::verify) does for a record from
-    /// [`enrol`](Self::enrol), so neither time nor an outage shows which usernames exist.
+    /// [`enrol`](Self::enrol), so neither time nor an outage shows which usernames exist. A limit
+    /// for each account would, so with one use [`verify_unknown_named`](Self::verify_unknown_named).
     pub async fn verify_unknown(&self, password: &[u8]) -> Result<Verdict, Error> {
-        self.hash(password, &self.0.prehash, &random()?, None).await.map(|_| Verdict::Mismatch)
+        self.decoy(password, random()?, None).await
     }
 
     /// As [`verify_unknown`](Self::verify_unknown), at the cost of verifying `typical`. Use it
@@ -102,30 +121,47 @@ impl Client {
         password: &[u8],
         typical: &Record,
     ) -> Result<Verdict, Error> {
-        let decoy = Record { salt1: random()?, ..typical.clone() };
-        self.verify(password, &decoy).await.map(|_| Verdict::Mismatch)
+        self.decoy(password, random()?, Some(typical)).await
+    }
+
+    /// As [`verify_unknown`](Self::verify_unknown), and the name meets the limit for each account as
+    /// a real one does. Give it in the form by which you look accounts up, such as in lower case.
+    pub async fn verify_unknown_named(
+        &self,
+        name: &[u8],
+        password: &[u8],
+    ) -> Result<Verdict, Error> {
+        self.decoy(password, self.0.transport.app_id().decoy_salt(name), None).await
+    }
+
+    /// As [`verify_unknown_named`](Self::verify_unknown_named), in the format of `typical` and at
+    /// the cost of verifying it.
+    pub async fn verify_unknown_named_like(
+        &self,
+        name: &[u8],
+        password: &[u8],
+        typical: &Record,
+    ) -> Result<Verdict, Error> {
+        self.decoy(password, self.0.transport.app_id().decoy_salt(name), Some(typical)).await
     }
 
     /// Makes a record that accepts what `hash` accepts, without knowing the password.
     pub async fn wrap(&self, hash: &OldHash) -> Result<Record, Error> {
-        let salt1 = random()?;
-        let hash1 = hash.hash1(&salt1);
+        let mut draft = self.draft(Prehash::Wrapped(hash.setting().clone()), random()?);
+        let hash1 = hash.hash1(&draft.salt1);
         let escrow_key = self.escrow_key().await?;
-        let salts = self.0.transport.salts(&hash1, None).await?;
-        let escrow = escrow_key.map(|key| key.seal(hash.expose().as_bytes())).transpose()?;
-        let prehash = Prehash::Wrapped(hash.setting().clone());
-        Ok(self.record(prehash, salt1, escrow, &hash1, &salts.requested))
+        let salts = self.0.transport.salts(&hash1, None, draft.account()).await?;
+        draft.escrow = escrow_key.map(|key| key.seal(hash.expose().as_bytes())).transpose()?;
+        Ok(self.finish(draft, &hash1, &salts.requested))
     }
 
-    /// Moves an escrowed record, of this app or any other, to this app's latest version.
+    /// Moves an escrowed record, of this app or any other, to this app's latest version, and to
+    /// `$bh2$` if the client is [`per_account`](crate::Builder::per_account).
     pub async fn reblind(&self, record: &Record, key: &EscrowSecretKey) -> Result<Record, Error> {
-        let (_, inputs) = record.open(key)?;
-        let salts = self.0.transport.salts(inputs.sent(), None).await?;
-        let Record { prehash, salt1, escrow, .. } = record.clone();
-        Ok(self.record(prehash, salt1, escrow, &inputs.hash1, &salts.requested))
+        self.renew(record, &record.open(key)?.1).await
     }
 
-    /// The bare protocol, for those who keep their own columns.
+    /// The bare protocol, for those who keep their own columns. Its request names no account.
     ///
     /// Give no version for a new password, and the stored version at login.
     ///
@@ -138,10 +174,29 @@ impl Client {
     /// # }
     /// ```
     pub async fn blind(&self, hash1: &Hash1, version: Option<u32>) -> Result<Answer, Error> {
-        let salts = self.0.transport.salts(hash1, version.filter(|&version| version > 0)).await?;
-        let finish =
-            |(version, salt2): (u32, Salt2)| Blinded { version, hash2: salt2.hash2(hash1), salt2 };
-        Ok(Answer { requested: finish(salts.requested), newer: salts.newer.map(finish) })
+        self.answer(hash1, version, None).await
+    }
+
+    /// As [`blind`](Self::blind), naming the account that has this Salt1. Its answers are others,
+    /// so store which of the two made each Hash2.
+    pub async fn blind_for_account(
+        &self,
+        salt1: &[u8],
+        hash1: &Hash1,
+        version: Option<u32>,
+    ) -> Result<Answer, Error> {
+        self.answer(hash1, version, Some(Account::of(salt1))).await
+    }
+
+    /// The app's latest version. It makes the request that an enrolment does, and fails as that would.
+    pub async fn probe(&self) -> Result<u32, Error> {
+        let (hash1, account) = (Hash1::new(&[0; 64])?, self.0.form.account(&random()?));
+        Ok(self.0.transport.salts(&hash1, None, account).await?.requested.0)
+    }
+
+    /// Whether it writes `$bh2$` records.
+    pub fn is_per_account(&self) -> bool {
+        self.0.form.per_account
     }
 
     /// The key that new records are sealed to, if any.
@@ -166,17 +221,52 @@ impl Client {
         self.0.transport.app_id().fingerprint()
     }
 
+    async fn decoy(
+        &self,
+        password: &[u8],
+        salt1: Salt1,
+        typical: Option<&Record>,
+    ) -> Result<Verdict, Error> {
+        let draft = match typical {
+            Some(typical) if !self.owns(typical) => return Err(Error::OtherApp),
+            Some(typical) => Draft { salt1, ..Draft::of(typical) },
+            None => self.draft(self.0.prehash.clone(), salt1),
+        };
+        self.hash(password, &draft, typical.map(Record::version)).await.map(|_| Verdict::Mismatch)
+    }
+
+    /// The record at the latest version. Its format never goes back.
+    async fn renew(&self, record: &Record, inputs: &Inputs) -> Result<Record, Error> {
+        let mut draft = Draft::of(record);
+        draft.form.per_account |= self.0.form.per_account;
+        let salts = self.0.transport.salts(inputs.sent(), None, draft.account()).await?;
+        Ok(self.finish(draft, &inputs.hash1, &salts.requested))
+    }
+
+    async fn answer(
+        &self,
+        hash1: &Hash1,
+        version: Option<u32>,
+        account: Option<Account>,
+    ) -> Result<Answer, Error> {
+        let version = version.filter(|&version| version > 0);
+        let salts = self.0.transport.salts(hash1, version, account).await?;
+        let finish =
+            |(version, salt2): (u32, Salt2)| Blinded { version, hash2: salt2.hash2(hash1), salt2 };
+        Ok(Answer { requested: finish(salts.requested), newer: salts.newer.map(finish) })
+    }
+
     /// Takes a password to Hash1, and asks the service for its Salt2.
     async fn hash(
         &self,
         password: &[u8],
-        prehash: &Prehash,
-        salt1: &Salt1,
+        draft: &Draft,
         version: Option<u32>,
     ) -> Result<(Inputs, Salts), Error> {
         check_password(password)?;
         let Shared { transport, workers, .. } = &*self.0;
-        let hash1 = match prehash {
+        let (salt1, account) = (&draft.salt1, draft.account());
+        let hash1 = match &draft.prehash {
             Prehash::Hmac => Hash1::keyed(salt1, password),
             Prehash::Before(stretch) => {
                 Hash1::new(&workers.digest(stretch.function(), salt1, password).await?)?
@@ -188,26 +278,35 @@ impl Client {
                 let sent = Hash1::keyed(salt1, password);
                 let (stretched, salts) = tokio::try_join!(
                     workers.digest(stretch.function(), salt1, password),
-                    transport.salts(&sent, version),
+                    transport.salts(&sent, version, account),
                 )?;
                 let inputs = Inputs { hash1: Hash1::new(&stretched)?, unstretched: Some(sent) };
                 return Ok((inputs, salts));
             }
         };
-        let salts = transport.salts(&hash1, version).await?;
+        let salts = transport.salts(&hash1, version, account).await?;
         Ok((Inputs::new(hash1), salts))
     }
 
-    fn record(
-        &self,
-        prehash: Prehash,
-        salt1: Salt1,
-        escrow: Option<Vec<u8>>,
-        hash1: &Hash1,
-        (version, salt2): &(u32, Salt2),
-    ) -> Record {
-        let app = self.0.transport.app_id().tag();
-        Record { app, version: *version, prehash, escrow, salt1, hash2: salt2.hash2(hash1) }
+    fn draft(&self, prehash: Prehash, salt1: Salt1) -> Draft {
+        Draft { form: self.0.form, prehash, escrow: None, salt1 }
+    }
+
+    fn finish(&self, draft: Draft, hash1: &Hash1, (version, salt2): &(u32, Salt2)) -> Record {
+        let (Draft { form, prehash, escrow, salt1 }, app) =
+            (draft, self.0.transport.app_id().tag());
+        Record { form, app, version: *version, prehash, escrow, salt1, hash2: salt2.hash2(hash1) }
+    }
+}
+
+impl Draft {
+    fn of(record: &Record) -> Self {
+        let Record { form, prehash, escrow, salt1, .. } = record.clone();
+        Self { form, prehash, escrow, salt1 }
+    }
+
+    fn account(&self) -> Option<Account> {
+        self.form.account(&self.salt1)
     }
 }
 

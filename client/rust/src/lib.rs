@@ -23,12 +23,14 @@
 //! | To | Use |
 //! |---|---|
 //! | Work without `async` | [`blocking::Client`] |
-//! | Hide which usernames exist | [`Client::verify_unknown`] |
+//! | Hide which usernames exist | [`Client::verify_unknown_named`] |
+//! | Limit a thief's guesses, and shut the thief out | [`Builder::per_account`], [`Builder::token`] |
 //! | Add Argon2id, scrypt, bcrypt or PBKDF2 | [`Builder::stretch_before`], [`Builder::stretch_concurrently`] |
 //! | Protect an existing hash without its password | [`Client::wrap`] |
 //! | Keep a way back | [`Builder::escrow_key`], [`Record::unblind`], [`Client::reblind`] |
 //! | Keep Salt1, Hash2 and the version in your own columns | [`Client::blind`] |
 
+mod account;
 mod app_id;
 pub mod blocking;
 mod builder;

@@ -1,5 +1,7 @@
 //! The stored form of a password: `$bh1$APP$VERSION[$PREHASH][$esc=ESCROW]$SALT1_AND_HASH2`.
 //!
+//! With `$bh2$`, its requests name its account. Django stores either with `bh` in front.
+//!
 //! The field of fixed length comes last, so a record that a narrow column cut short never parses.
 
 use std::fmt;
@@ -7,6 +9,7 @@ use std::str::FromStr;
 
 use base64ct::{Base64Unpadded as Base64, Encoding};
 
+use crate::account::Account;
 use crate::app_id::AppTag;
 use crate::escrow::SEAL_BYTES;
 use crate::hashes::Salt1;
@@ -21,12 +24,27 @@ use crate::{Hash2, RecordError};
 /// stretching and no escrow it is at most 128 characters.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Record {
+    pub(crate) form: Form,
     pub(crate) app: AppTag,
     pub(crate) version: u32,
     pub(crate) prehash: Prehash,
     pub(crate) escrow: Option<Vec<u8>>,
     pub(crate) salt1: Salt1,
     pub(crate) hash2: Hash2,
+}
+
+/// How a record begins.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Form {
+    pub(crate) per_account: bool,
+    pub(crate) for_django: bool,
+}
+
+impl Form {
+    /// What the requests for a record with this salt name.
+    pub(crate) fn account(self, salt1: &Salt1) -> Option<Account> {
+        self.per_account.then(|| Account::of(salt1))
+    }
 }
 
 impl Record {
@@ -36,6 +54,11 @@ impl Record {
     /// The version of the app under which the record was blinded.
     pub fn version(&self) -> u32 {
         self.version
+    }
+
+    /// Whether it is a `$bh2$` record, on which the service can limit guesses.
+    pub fn is_per_account(&self) -> bool {
+        self.form.per_account
     }
 
     /// Whether the record wraps an old hash. Enrol the password again to leave that hash behind.
@@ -60,14 +83,15 @@ impl FromStr for Record {
     /// White space around the record is ignored, because a `char(n)` column adds some.
     fn from_str(text: &str) -> Result<Self, RecordError> {
         let text = text.trim_ascii();
-        let rest = text.strip_prefix("$bh").ok_or(RecordError::NotARecord)?;
+        let unprefixed = text.strip_prefix("bh");
+        let rest = unprefixed.unwrap_or(text).strip_prefix("$bh").ok_or(RecordError::NotARecord)?;
         let (format, rest) = rest.split_once('$').unwrap_or((rest, ""));
-        match decimal(format) {
-            Some(1) if text.len() > Self::MAX_BYTES => return Err(RecordError::TooLong),
-            Some(1) => {}
-            Some(2..) => return Err(RecordError::Newer),
+        let form = match decimal(format) {
+            Some(1 | 2) if text.len() > Self::MAX_BYTES => return Err(RecordError::TooLong),
+            Some(n @ (1 | 2)) => Form { per_account: n == 2, for_django: unprefixed.is_some() },
+            Some(3..) => return Err(RecordError::Newer),
             _ => return Err(RecordError::NotARecord),
-        }
+        };
 
         let fields: Vec<&str> = rest.split('$').collect();
         let [app, version, options @ .., last] = &fields[..] else {
@@ -91,13 +115,15 @@ impl FromStr for Record {
         };
         let version =
             decimal(version).filter(|&version| version > 0).ok_or(RecordError::Damaged)?;
-        Ok(Self { app: exactly(app)?, version, prehash, escrow, salt1, hash2 })
+        Ok(Self { form, app: exactly(app)?, version, prehash, escrow, salt1, hash2 })
     }
 }
 
 impl fmt::Display for Record {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "$bh1${}${}", Base64::encode_string(&self.app), self.version)?;
+        let prefix = if self.form.for_django { "bh" } else { "" };
+        let (format, app) = (1 + u8::from(self.form.per_account), Base64::encode_string(&self.app));
+        write!(f, "{prefix}$bh{format}${app}${}", self.version)?;
         if let Some(field) = self.prehash.field() {
             write!(f, "${field}")?;
         }

@@ -11,7 +11,7 @@ mod wire;
 
 pub use limits::{LimitError, PoolSize, ReadCount};
 pub use name::{Name, NameError};
-pub use secret::{AppId, AppIdDigest, Hash1, HexError, Indexer, OrgKey, Salt2, wipe};
+pub use secret::{Account, AppId, AppIdDigest, Hash1, HexError, Indexer, OrgKey, Salt2, wipe};
 pub use segmenting::Segmenting;
 pub use wire::{Malformed, Query, REPLY_BYTES, REQUEST_BYTES, Reply, Request, START_SILENCE};
 

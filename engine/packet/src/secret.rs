@@ -118,6 +118,10 @@ pub struct Hash1 {
     len: usize,
 }
 
+/// Whose password a request is about: the start of a digest of the record's Salt1.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Account(pub [u8; 16]);
+
 impl AppId {
     /// The digest under which the registry files this AppID.
     pub fn digest(&self) -> AppIdDigest {
@@ -126,8 +130,36 @@ impl AppId {
 
     /// Step 1 of the function: `Indexer = HMAC(AppID, Hash1)`.
     pub fn indexer(&self, hash1: &Hash1) -> Indexer {
+        self.keyed(&[hash1.expose()])
+    }
+
+    /// Step 1 for a request that names its account. The message is longer than any Hash1, so no
+    /// request without an account has this Indexer.
+    pub fn account_indexer(&self, account: &Account, hash1: &Hash1) -> Indexer {
+        self.keyed(&[&[0; 64], &account.0, hash1.expose()])
+    }
+
+    fn keyed(&self, message: &[&[u8]]) -> Indexer {
         let mac = Hmac::<Sha512>::new_from_slice(&self.0).expect("HMAC takes a key of any length");
-        Indexer(mac.chain_update(hash1.expose()).finalize().into_bytes().into())
+        Indexer(message.iter().fold(mac, Mac::chain_update).finalize().into_bytes().into())
+    }
+}
+
+impl Account {
+    /// Reads 32 hex digits, in either case.
+    pub fn from_hex(hex: impl AsRef<[u8]>) -> Result<Self, HexError> {
+        let mut value = Self([0; 16]);
+        if hex.as_ref().len() != 32 {
+            return Err(HexError::Length);
+        }
+        base16ct::mixed::decode(hex, &mut value.0).map_err(|_| HexError::Digit)?;
+        Ok(value)
+    }
+}
+
+impl fmt::Debug for Account {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Account(..)")
     }
 }
 
@@ -177,6 +209,14 @@ mod tests {
         assert_eq!(*id.expose_hex(), "ab".repeat(64));
         assert_eq!(AppId::from_hex("ab".repeat(63)), Err(HexError::Length));
         assert_eq!(AppId::from_hex("xy".repeat(64)), Err(HexError::Digit));
+    }
+
+    #[test]
+    fn an_account_enters_the_indexer() {
+        let account = Account::from_hex("e680eb23d0a11be2f4f91cee1faecb1f").unwrap();
+        let hash1 = Hash1::from_hex("02".repeat(64)).unwrap();
+        let indexer = AppId::new([1; 64]).account_indexer(&account, &hash1);
+        assert!(indexer.expose_hex().starts_with("95a40f2a9640ccd3111d6f661c7b5bdc"));
     }
 
     #[test]

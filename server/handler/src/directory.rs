@@ -4,10 +4,13 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use blindhash_packet::{AppIdDigest, Name, OrgKey};
-use blindhash_registry::{App, AppName, Contents, EngineAddress, Version, Volume};
+use blindhash_registry::{
+    AccountLimit, App, AppName, Contents, EngineAddress, TokenDigest, Version, Volume,
+};
 
+use crate::guesses::Guesses;
 use crate::limiter::Limit;
-use crate::meters::{AppMeter, EngineMeter};
+use crate::meters::{AppMeter, EngineMeter, TokenMeter};
 
 #[derive(Default)]
 pub(crate) struct Directory {
@@ -15,6 +18,8 @@ pub(crate) struct Directory {
     pub(crate) volumes: BTreeMap<Name, Volume>,
     /// One for each engine of each volume.
     pub(crate) engines: BTreeMap<(Name, EngineAddress), Arc<EngineMeter>>,
+    /// It is made when an app first has a limit for its accounts.
+    guesses: Option<Arc<Guesses>>,
 }
 
 pub(crate) struct Entry {
@@ -22,10 +27,16 @@ pub(crate) struct Entry {
     pub(crate) app: App,
     pub(crate) org_key: OrgKey,
     pub(crate) limit: Option<Limit>,
+    pub(crate) account_limit: Option<(AccountLimit, Arc<Guesses>)>,
+    pub(crate) tokens: Vec<(TokenDigest, Arc<TokenMeter>)>,
     pub(crate) meter: Arc<AppMeter>,
 }
 
 impl Entry {
+    pub(crate) fn token(&self, digest: &TokenDigest) -> Option<&Arc<TokenMeter>> {
+        self.tokens.iter().find(|(known, _)| known == digest).map(|(_, meter)| meter)
+    }
+
     fn report_loss(&self) {
         let describe = |(Version { volume, pool_size, read_count }, number): (&Version, u32)| {
             format!(
@@ -46,7 +57,8 @@ impl Directory {
     ///
     /// An AppID keeps the key and the versions that it has been served with, whatever an old backup
     /// has put in their place.
-    pub(crate) fn successor(&self, contents: Contents, cores: usize) -> Self {
+    pub(crate) fn successor(&self, contents: Contents, cores: usize, table_key: [u8; 16]) -> Self {
+        let mut guesses = self.guesses.clone();
         let entry = |(name, mut app): (AppName, App)| {
             let (old, limit) = (self.apps.get(&app.digest), Limit::of(&app.settings));
             old.filter(|old| old.limit != limit).inspect(|old| old.meter.bucket.refill());
@@ -59,7 +71,15 @@ impl Directory {
                 old.report_loss();
                 (org_key, app.versions) = (old.org_key.clone(), old.app.versions.clone());
             }
-            (app.digest.clone(), Entry { name, app, org_key, limit, meter })
+            let account_limit = app.settings.account_limit.map(|limit| {
+                (limit, Arc::clone(guesses.get_or_insert_with(|| Guesses::new(table_key).into())))
+            });
+            let tokens = app.tokens.values().map(|token| {
+                let known = old.and_then(|old| old.token(&token.digest));
+                (token.digest.clone(), known.cloned().unwrap_or_default())
+            });
+            let tokens = tokens.collect();
+            (app.digest.clone(), Entry { name, app, org_key, limit, account_limit, tokens, meter })
         };
         let apps = contents.apps.into_iter().map(entry).collect();
         let mut engines = BTreeMap::new();
@@ -69,6 +89,6 @@ impl Directory {
                 engines.insert(key, meter.unwrap_or_else(|| EngineMeter::new(cores).into()));
             }
         }
-        Self { apps, volumes: contents.volumes, engines }
+        Self { apps, volumes: contents.volumes, engines, guesses }
     }
 }

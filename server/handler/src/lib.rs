@@ -2,7 +2,7 @@
 //!
 //! A request goes from `net/` (accept, TLS) to `http/` (parse, authorize, reply), which asks
 //! `engines/` (the links). `core` puts one of each on a thread, and they read the registry from
-//! memory. `dispatch/` and `limiter` decide, and know no socket or clock. `registrar/` and `alerts/`
+//! memory. `dispatch/`, `limiter` and `guesses` decide, and know no socket or clock. `registrar/` and `alerts/`
 //! run beside the cores, and are the only ones that ever wait for others.
 
 mod alerts;
@@ -13,6 +13,7 @@ mod dispatch;
 mod engines;
 mod error;
 mod fleet;
+mod guesses;
 mod http;
 mod limiter;
 mod meters;
@@ -27,8 +28,8 @@ pub use certificate::Certificate;
 pub use dispatch::Standing;
 pub use engines::ask_engine;
 pub use error::Error;
-pub use http::{Path, Refusal};
-pub use meters::{APP_COUNTS, ENGINE_COUNTS, LATENCY_BOUNDS_US};
+pub use http::{Path, Refusal, Route};
+pub use meters::{APP_COUNTS, ENGINE_COUNTS, GUARD_COUNTS, LATENCY_BOUNDS_US};
 pub use net::proxy::ProxyHeader;
 pub use server::Server;
 pub use settings::{Limits, Settings};

@@ -1,7 +1,7 @@
 //! What the cores count, each in its own cache lines, and what that adds up to.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicI64, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
 use std::time::Duration;
 
 use crate::dispatch::{LANES, Standing};
@@ -10,6 +10,9 @@ use crate::limiter::Bucket;
 /// What is counted for each app, by its name in the registry and in the metrics.
 pub const APP_COUNTS: [&str; 7] =
     ["authorized", "burst", "ip_rejected", "rate_exceeded", "pool_reads", "timeouts", "overloaded"];
+/// What is counted for each app about tokens and accounts, by the same names.
+pub const GUARD_COUNTS: [&str; 5] =
+    ["no_token", "token_rejected", "no_account", "account_rejected", "account_limited"];
 /// What is counted for each engine. `latency_us` is the sum over its `answers`.
 pub const ENGINE_COUNTS: [&str; 5] = ["requests", "probes", "answers", "timeouts", "latency_us"];
 /// The upper bounds of the buckets of an engine's latency.
@@ -26,6 +29,16 @@ pub(crate) enum AppCount {
     PoolReads,
     Timeouts,
     Overloaded,
+}
+
+/// The places in [`GUARD_COUNTS`].
+#[derive(Clone, Copy)]
+pub(crate) enum GuardCount {
+    NoToken,
+    TokenRejected,
+    NoAccount,
+    AccountRejected,
+    AccountLimited,
 }
 
 /// The places in [`ENGINE_COUNTS`].
@@ -49,12 +62,17 @@ struct Line<const N: usize>([AtomicU64; N]);
 /// What belongs to an app for as long as the server knows it, whatever its settings.
 pub(crate) struct AppMeter {
     pub(crate) counts: Tally<{ APP_COUNTS.len() }>,
+    pub(crate) guards: Tally<{ GUARD_COUNTS.len() }>,
     pub(crate) bucket: Bucket,
     /// The authorized requests that other servers have been told of.
     pub(crate) shared: AtomicU64,
     /// The count of `Burst` at the last few reports, the newest first.
     bursts_before: [AtomicU64; 4],
 }
+
+/// Whether a token has been used since the registrar last looked.
+#[derive(Default)]
+pub(crate) struct TokenMeter(AtomicBool);
 
 pub(crate) struct EngineMeter {
     pub(crate) counts: Tally<{ ENGINE_COUNTS.len() }>,
@@ -89,11 +107,15 @@ impl<const N: usize> Tally<N> {
 impl AppMeter {
     pub(crate) fn new(cores: usize) -> Self {
         let (bucket, shared, bursts_before) = Default::default();
-        Self { counts: Tally::new(cores), bucket, shared, bursts_before }
+        Self { counts: Tally::new(cores), guards: Tally::new(cores), bucket, shared, bursts_before }
     }
 
     pub(crate) fn count(&self, core: usize, count: AppCount) {
         self.counts.add(core, count as usize, 1);
+    }
+
+    pub(crate) fn count_guard(&self, core: usize, count: GuardCount) {
+        self.guards.add(core, count as usize, 1);
     }
 
     /// The requests that drew on the burst since four calls ago. Call it once for each report.
@@ -104,6 +126,19 @@ impl AppMeter {
 
     pub(crate) fn authorized(&self) -> u64 {
         self.counts.totals()[AppCount::Authorized as usize]
+    }
+}
+
+impl TokenMeter {
+    /// It writes only once between two looks, so the cores share its cache line in peace.
+    pub(crate) fn note_use(&self) {
+        if !self.0.load(Relaxed) {
+            self.0.store(true, Relaxed);
+        }
+    }
+
+    pub(crate) fn take(&self) -> bool {
+        self.0.swap(false, Relaxed)
     }
 }
 

@@ -111,12 +111,14 @@ impl Server {
     pub fn stats(&self) -> Stats {
         let directory = self.directory.borrow().clone();
         Stats {
-            apps: stats::apps(&directory),
+            apps: stats::apps(&directory, |meter| &meter.counts),
+            guards: stats::apps(&directory, |meter| &meter.guards),
             engines: stats::engines(&directory),
             refusals: self.refusals.totals(),
             connections: self.connections.iter().map(|count| count.load(Relaxed)).sum(),
             certificate: self.certificate.validity(),
             registry_up: self.fleet.is_in_touch(self.fleet.clock(Instant::now())),
+            registry_key_fits: self.registrar.key_fits.load(Relaxed),
             servers: self.fleet.servers(),
             alerts_sent: self.deliveries.sent.load(Relaxed),
             alerts_failed: self.deliveries.failed.load(Relaxed),

@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use blindhash_registry::{Subnet, Target};
+use blindhash_registry::{SealKey, Subnet, Target};
 
 use crate::{Error, Mail, Sms};
 
@@ -15,6 +15,8 @@ pub struct Settings {
     pub listen: SocketAddr,
     /// A SQLite file or a `postgres://` URL.
     pub registry: String,
+    /// The key that the registry is sealed with.
+    pub registry_key: Option<SealKey>,
     /// The cores to run on, one thread each.
     pub cores: Vec<usize>,
     /// Whether engines may be at other addresses than loopback. The packets hold keys in the clear.
@@ -57,6 +59,7 @@ impl Settings {
         Self {
             listen,
             registry,
+            registry_key: None,
             cores,
             private_network: false,
             proxy_protocol: Vec::new(),

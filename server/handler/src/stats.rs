@@ -4,7 +4,8 @@ use blindhash_packet::Name;
 use blindhash_registry::{AppName, EngineAddress};
 
 use crate::directory::Directory;
-use crate::{APP_COUNTS, ENGINE_COUNTS, LATENCY_BOUNDS_US, Standing};
+use crate::meters::{AppMeter, Tally};
+use crate::{APP_COUNTS, ENGINE_COUNTS, GUARD_COUNTS, LATENCY_BOUNDS_US, Standing};
 
 /// What a server has counted since its start.
 #[derive(Clone, Debug)]
@@ -12,6 +13,8 @@ use crate::{APP_COUNTS, ENGINE_COUNTS, LATENCY_BOUNDS_US, Standing};
 pub struct Stats {
     /// Each app, with its [`APP_COUNTS`].
     pub apps: Vec<(AppName, [u64; APP_COUNTS.len()])>,
+    /// Each app, with its [`GUARD_COUNTS`].
+    pub guards: Vec<(AppName, [u64; GUARD_COUNTS.len()])>,
     /// Each engine of each volume.
     pub engines: Vec<EngineStats>,
     /// The refusals, by their reason.
@@ -22,6 +25,8 @@ pub struct Stats {
     pub certificate: std::ops::RangeInclusive<u64>,
     /// Whether the registry's database answers.
     pub registry_up: bool,
+    /// Whether its key opens the registry, so that it can learn new keys and could start again.
+    pub registry_key_fits: bool,
     /// How many servers share the registry.
     pub servers: u64,
     /// Alerts that reached a target.
@@ -53,8 +58,11 @@ impl EngineStats {
     }
 }
 
-pub(crate) fn apps(directory: &Directory) -> Vec<(AppName, [u64; APP_COUNTS.len()])> {
-    let apps = directory.apps.values().map(|app| (app.name.clone(), app.meter.counts.totals()));
+pub(crate) fn apps<const N: usize>(
+    directory: &Directory,
+    tally: fn(&AppMeter) -> &Tally<N>,
+) -> Vec<(AppName, [u64; N])> {
+    let apps = directory.apps.values().map(|app| (app.name.clone(), tally(&app.meter).totals()));
     let mut apps: Vec<_> = apps.collect();
     apps.sort();
     apps

@@ -4,7 +4,10 @@ use blindhash_packet::{AppId, Name, PoolSize, ReadCount};
 
 use crate::db::{Db, params};
 use crate::error::Result;
-use crate::{App, AppName, AppSettings, Contents, Error, Registry, Version, now_ms, restored};
+use crate::{
+    App, AppName, AppSettings, Contents, Error, Registry, Version, earlier, now_ms, restored,
+    tokens,
+};
 
 /// What a new version should have.
 #[derive(Clone, Debug, Default)]
@@ -27,7 +30,7 @@ impl Registry {
         pool_size: Option<PoolSize>,
         read_count: ReadCount,
     ) -> Result<Version> {
-        self.change(|db, all| {
+        self.change_and_tell(|db, all| {
             all.org(&name.org)?;
             let pool_size = pool_size.unwrap_or(all.volume(volume)?.size);
             let version = Version { volume: volume.clone(), pool_size, read_count };
@@ -37,14 +40,17 @@ impl Registry {
                 modified_ms: now_ms(),
                 settings: AppSettings::default(),
                 versions: vec![version.clone()],
+                tokens: Default::default(),
             };
-            insert(db, &all, name, &app).map(|()| version)
+            insert(db, &all, name, &app)?;
+            let what = format!("created app {name}: {}", version.describe(1));
+            Ok((version, what))
         })
     }
 
     /// Adds a version, and returns it with its number.
     pub fn upgrade_app(&self, name: &AppName, change: &VersionChange) -> Result<(u32, Version)> {
-        self.change(|db, all| {
+        self.change_and_tell(|db, all| {
             let app = all.app(name)?;
             let (number, latest) = app.latest();
             if restored::unconfirmed(db)?.contains(name) {
@@ -62,13 +68,15 @@ impl Registry {
                 return Err(Error::NoChange(name.clone(), number));
             }
             check_version(&all, name, &version)?;
-            add_version(db, name, app, &version).map(|()| (number + 1, version))
+            add_version(db, name, app, &version)?;
+            let what = format!("upgraded app {name}: {}", version.describe(number + 1));
+            Ok(((number + 1, version), what))
         })
     }
 
     /// Makes again a version that a restore lost. It must be the next, and exactly as it was.
     pub fn remake_version(&self, name: &AppName, number: u32, version: &Version) -> Result<()> {
-        self.change(|db, all| {
+        self.change(format!("remade app {name}: {}", version.describe(number)), |db, all| {
             let app = all.app(name)?;
             let next = app.latest().0 + 1;
             if number != next {
@@ -81,21 +89,24 @@ impl Registry {
 
     /// Changes an app's settings.
     pub fn set_app(&self, name: &AppName, edit: impl FnOnce(&mut AppSettings)) -> Result<()> {
-        self.change(|db, all| {
-            let mut app = all.app(name)?.clone();
+        self.change_and_tell(|db, all| {
+            let (before, mut app) = (&all.app(name)?.settings, all.app(name)?.clone());
             edit(&mut app.settings);
-            update(db, name, &app)
+            require_schema(db, &app.settings)?;
+            update(db, name, &app)?;
+            Ok(((), format!("set app {name}: {}", app.settings.changes_from(before))))
         })
     }
 
     /// Enables or disables an app.
     pub fn enable_app(&self, name: &AppName, enabled: bool) -> Result<()> {
-        self.change(|db, all| update(db, name, &App { enabled, ..all.app(name)?.clone() }))
+        let what = format!("{} app {name}", if enabled { "enabled" } else { "disabled" });
+        self.change(what, |db, all| update(db, name, &App { enabled, ..all.app(name)?.clone() }))
     }
 
     /// Deletes an app, which must be disabled.
     pub fn delete_app(&self, name: &AppName) -> Result<()> {
-        self.change(|db, all| delete(db, name, all.app(name)?))
+        self.change(format!("deleted app {name}"), |db, all| delete(db, name, all.app(name)?))
     }
 }
 
@@ -107,9 +118,11 @@ pub(crate) fn insert(db: &Db, all: &Contents, name: &AppName, app: &App) -> Resu
         return Err(Error::AppIdInUse(other.clone()));
     }
     app.versions.iter().try_for_each(|version| check_version(all, name, version))?;
+    require_schema(db, &app.settings)?;
     let row =
         params![&name.org, &name.app, &app.digest.0, app.enabled, app.modified_ms, settings(app)?];
     db.run("INSERT INTO apps VALUES ($1, $2, $3, $4, $5, $6)", row)?;
+    app.tokens.iter().try_for_each(|(label, token)| tokens::insert(db, name, label, token))?;
     app.versions
         .iter()
         .zip(1..)
@@ -128,6 +141,10 @@ pub(crate) fn delete(db: &Db, name: &AppName, app: &App) -> Result<()> {
     db.run("DELETE FROM apps WHERE org = $1 AND app = $2", params![&name.org, &name.app])?;
     let traces = ["DELETE FROM counts WHERE subject = $1", "DELETE FROM alerts WHERE subject = $1"];
     traces.into_iter().try_for_each(|sql| db.run(sql, params![name.to_string()]))
+}
+
+fn require_schema(db: &Db, settings: &AppSettings) -> Result<()> {
+    settings.first_of_schema_2().map_or(Ok(()), |flag| earlier::rule_out(db, flag))
 }
 
 fn check_version(all: &Contents, name: &AppName, version: &Version) -> Result<()> {

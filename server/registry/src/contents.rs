@@ -5,9 +5,8 @@ use std::collections::BTreeMap;
 use blindhash_packet::{AppIdDigest, Indexer, Name, OrgKey, PoolSize, Query, ReadCount, Salt2};
 use serde::{Deserialize, Serialize};
 
-use crate::db::{Db, Row};
 use crate::error::Result;
-use crate::{AppName, AppSettings, EngineAddress, Error, hex};
+use crate::{AppName, AppSettings, EngineAddress, Error, TokenDigest, hex};
 
 /// The registry at one moment, less its counts. Its serde form holds the keys.
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -83,6 +82,20 @@ pub struct App {
     pub settings: AppSettings,
     /// Version 1 first. There is at least one.
     pub versions: Vec<Version>,
+    /// The tokens that have not been revoked.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub tokens: BTreeMap<Name, IssuedToken>,
+}
+
+/// What is kept of a token.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct IssuedToken {
+    /// By this a server knows it.
+    #[serde(with = "hex")]
+    pub digest: TokenDigest,
+    /// When it was made.
+    pub created_ms: u64,
 }
 
 /// What one version of an app fixes for ever.
@@ -115,55 +128,6 @@ impl Contents {
     pub fn apps_of(&self, org: &Name) -> impl Iterator<Item = (&AppName, &App)> {
         self.apps.iter().filter(move |(name, _)| name.org == *org)
     }
-
-    pub(crate) fn read(db: &Db) -> Result<Self> {
-        let mut all = Self::default();
-        let orphan = || Error::Damaged("a row refers to one that does not exist".into());
-        for mut row in db.query("SELECT name, size_mb, owner FROM volumes", &[])? {
-            let (name, size, owner) = (row.parsed()?, row.limited()?, row.text()?.parse().ok());
-            all.volumes.insert(name, Volume { size, owner, engines: vec![], probes: vec![] });
-        }
-        for mut row in db.query("SELECT volume, address FROM engines", &[])? {
-            let engines = &mut all.volumes.get_mut(&row.parsed()?).ok_or_else(orphan)?.engines;
-            engines.push(row.parsed()?);
-            engines.sort();
-        }
-        let probes = "SELECT volume, read_count, pool_size_mb, org_key, indexer, salt2 \
-                      FROM probes ORDER BY pool_size_mb, read_count, indexer";
-        for mut row in db.query(probes, &[])? {
-            let volume = all.volumes.get_mut(&row.parsed()?).ok_or_else(orphan)?;
-            let (read_count, pool_size) = (row.limited()?, row.limited()?);
-            let query =
-                Query { read_count, pool_size, org_key: row.bytes()?, indexer: row.bytes()? };
-            volume.probes.push(Probe { query, salt2: row.bytes()? });
-        }
-        for mut row in db.query("SELECT name, org_key, created_ms FROM orgs", &[])? {
-            all.orgs.insert(row.parsed()?, Org { key: row.bytes()?, created_ms: row.number()? });
-        }
-        let apps = "SELECT org, app, digest, enabled, modified_ms, settings FROM apps";
-        for mut row in db.query(apps, &[])? {
-            let (name, digest) = (app_name(&mut row)?, row.bytes()?);
-            let (enabled, modified_ms) = (row.number()? != 0, row.number()?);
-            let settings = serde_json::from_str(&row.text()?)
-                .map_err(|error| Error::Damaged(format!("the settings of {name}: {error}")))?;
-            all.apps.insert(name, App { digest, enabled, modified_ms, settings, versions: vec![] });
-        }
-        let versions = "SELECT org, app, version, volume, pool_size_mb, read_count \
-                        FROM versions ORDER BY version";
-        for mut row in db.query(versions, &[])? {
-            let name = app_name(&mut row)?;
-            let versions = &mut all.apps.get_mut(&name).ok_or_else(orphan)?.versions;
-            if row.number()? != versions.len() as u64 + 1 {
-                return Err(Error::Damaged(format!("a version of {name} is missing")));
-            }
-            let (volume, pool_size, read_count) = (row.parsed()?, row.limited()?, row.limited()?);
-            versions.push(Version { volume, pool_size, read_count });
-        }
-        let whole = |(name, app): (&AppName, &App)| {
-            all.orgs.contains_key(&name.org) && !app.versions.is_empty()
-        };
-        if all.apps.iter().all(whole) { Ok(all) } else { Err(orphan()) }
-    }
 }
 
 impl App {
@@ -173,6 +137,10 @@ impl App {
     }
 }
 
-fn app_name(row: &mut Row) -> Result<AppName> {
-    Ok(AppName { org: row.parsed()?, app: row.parsed()? })
+impl Version {
+    /// It in words, as version `number`.
+    pub fn describe(&self, number: u32) -> String {
+        let Self { volume, pool_size, read_count } = self;
+        format!("version {number} makes {read_count} reads in {pool_size} of volume {volume}")
+    }
 }

@@ -19,6 +19,26 @@ pub enum Error {
         "the registry has schema {found}, and this release knows {known}\n  use a newer release"
     )]
     Schema { found: i64, known: i64 },
+    #[error(
+        "{0} needs registry schema 2, and this one has schema 1, whose servers would ignore it\n  \
+         once every server runs this release, run `blindhash registry upgrade`"
+    )]
+    NeedsUpgrade(&'static str),
+    #[error(
+        "servers that know only schema 1 are running: {0}\n  \
+         they would go on letting in whoever is shut out later, so restart each on this release"
+    )]
+    EarlierServers(u64),
+    #[error(
+        "a server that knows only schema 1 fell silent {0} ago, and never said that it had stopped\n  \
+         it may have been killed, or it may be cut off and still serve\n  \
+         once you are sure that none runs, give --silent-servers-are-gone"
+    )]
+    SilentServer(String),
+    #[error(transparent)]
+    Key(#[from] KeyError),
+    #[error("cannot get random bytes: {0}")]
+    Random(getrandom::Error),
     #[error("the registry is damaged: {0}\n  restore it from a backup")]
     Damaged(String),
     #[error("there is no volume {0}\n  `blindhash registry list` shows the volumes")]
@@ -27,6 +47,8 @@ pub enum Error {
     NoOrg(Name),
     #[error("there is no app {0}\n  `blindhash app list` shows the apps")]
     NoApp(AppName),
+    #[error("{0} has no token {1}\n  `blindhash app token list {0}` shows its tokens")]
+    NoToken(AppName, Name),
     #[error("volume {0} has no engine {1}")]
     NoEngine(Name, EngineAddress),
     #[error("{0} already exists")]
@@ -73,4 +95,25 @@ pub enum Error {
         "cannot keep the backup's counts in a temporary file: {0}\n  set TMPDIR to a directory with room for them"
     )]
     Spool(std::io::Error),
+}
+
+/// Why the organizations' keys cannot be had from a registry or a backup.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message describes its variant")]
+pub enum KeyError {
+    #[error(
+        "the {0} is sealed, and no key is given\n  \
+         name its key file with --registry-key, or in BLINDHASH_REGISTRY_KEY_FILE"
+    )]
+    Missing(&'static str),
+    #[error("the {0} was sealed with another key than the one that is given")]
+    Wrong(&'static str),
+    #[error(
+        "a registry key is given, but the registry holds its keys in the clear\n  \
+         run `blindhash registry seal`, or give no key"
+    )]
+    NotSealed,
+    #[error("the stored key of {0} has been altered\n  restore the registry from a backup")]
+    Altered(String),
 }

@@ -3,13 +3,12 @@
 
 use std::time::Duration;
 
-use crate::Registry;
 use crate::db::{Access, params};
+use crate::earlier::{ID_START, PRESENT_US};
 use crate::error::Result;
+use crate::{Registry, now_ms};
 
-/// A server that has not been heard from for this long is not counted.
-const PRESENT_US: u64 = 6_000_000;
-/// After this long its row goes. Until then the row keeps a repeated batch from counting twice.
+/// After this long a silent server's row goes. Until then the row keeps a repeated batch from counting twice.
 const FORGOTTEN_US: u64 = 30 * 24 * 3600 * 1_000_000;
 
 /// What one server has admitted for one app since it last said so.
@@ -21,6 +20,11 @@ pub struct Spending {
     pub cost: Duration,
     /// The most that the app can owe.
     pub ceiling: Duration,
+}
+
+/// A name for a server that is starting. It also says which schema the server knows.
+pub fn new_server_id() -> String {
+    format!("{ID_START}{:x}-{:x}", now_ms(), fastrand::u64(..))
 }
 
 impl Registry {

@@ -4,6 +4,8 @@ use blindhash_packet::{AppIdDigest, Indexer, OrgKey, Salt2};
 use serde::{Deserialize, Deserializer, Serializer};
 use zeroize::Zeroizing;
 
+use crate::token::TokenDigest;
+
 pub(crate) trait Bytes64 {
     fn from_bytes(bytes: [u8; 64]) -> Self;
     fn bytes(&self) -> &[u8; 64];
@@ -24,15 +26,20 @@ macro_rules! secret {
 }
 secret!(OrgKey, Indexer, Salt2);
 
-impl Bytes64 for AppIdDigest {
-    fn from_bytes(bytes: [u8; 64]) -> Self {
-        Self(bytes)
-    }
+macro_rules! digest {
+    ($($name:ty),*) => {$(
+        impl Bytes64 for $name {
+            fn from_bytes(bytes: [u8; 64]) -> Self {
+                Self(bytes)
+            }
 
-    fn bytes(&self) -> &[u8; 64] {
-        &self.0
-    }
+            fn bytes(&self) -> &[u8; 64] {
+                &self.0
+            }
+        }
+    )*};
 }
+digest!(AppIdDigest, TokenDigest);
 
 pub(crate) fn serialize<S: Serializer>(value: &impl Bytes64, to: S) -> Result<S::Ok, S::Error> {
     to.serialize_str(&Zeroizing::new(base16ct::lower::encode_string(value.bytes())))

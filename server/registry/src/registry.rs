@@ -2,13 +2,16 @@
 
 use std::time::SystemTime;
 
-use crate::db::{Access, Db};
+use crate::db::{Access, Db, params};
 use crate::error::Result;
-use crate::{Contents, Error, schema};
+use crate::reading::{self, Keys};
+use crate::seal::Place;
+use crate::{Change, Contents, Error, SealKey, earlier, schema};
 
 /// A connection to the registry.
 pub struct Registry {
     pub(crate) db: Db,
+    pub(crate) key: Option<SealKey>,
 }
 
 impl Registry {
@@ -21,7 +24,14 @@ impl Registry {
             }
             other => other,
         })?;
-        Ok(Self { db })
+        Ok(Self { db, key: None })
+    }
+
+    /// Gives it its key. With one, it neither reads nor writes an organization's key in the clear,
+    /// and a registry that holds none yet is sealed by its next change.
+    #[must_use]
+    pub fn with_key(self, key: Option<SealKey>) -> Self {
+        Self { key, ..self }
     }
 
     /// A number that differs after every change to the [`Contents`].
@@ -31,20 +41,69 @@ impl Registry {
 
     /// Every volume, organization and app.
     pub fn contents(&self) -> Result<Contents> {
-        self.db.transaction(Access::Read, Contents::read)
+        self.db.transaction(Access::Read, |db| Contents::read(db, Keys::Stored(self.key.as_ref())))
     }
 
-    /// Makes a change, alone, with the contents as they then are.
-    pub(crate) fn change<T>(&self, work: impl FnOnce(&Db, Contents) -> Result<T>) -> Result<T> {
+    /// The same for a server whose key no longer fits, so that it still learns of a revocation.
+    /// The keys are those that it had, and what needs another is left out.
+    pub fn contents_with_keys_of(&self, known: &Contents) -> Result<Contents> {
+        self.db.transaction(Access::Read, |db| Contents::read(db, Keys::Known(known)))
+    }
+
+    /// The record of changes from `since_ms` on, oldest first.
+    pub fn changes(&self, since_ms: u64) -> Result<Vec<Change>> {
+        match schema::version(&self.db)? {
+            1 => Err(Error::NeedsUpgrade("a record of changes")),
+            _ => Change::read(&self.db, since_ms),
+        }
+    }
+
+    /// Makes a change, alone, with the contents as they then are, and records it as `what`.
+    pub(crate) fn change<T>(
+        &self,
+        what: String,
+        work: impl FnOnce(&Db, Contents) -> Result<T>,
+    ) -> Result<T> {
+        self.change_and_tell(|db, all| Ok((work(db, all)?, what)))
+    }
+
+    /// The same, where only the work can say what it has done.
+    pub(crate) fn change_and_tell<T>(
+        &self,
+        work: impl FnOnce(&Db, Contents) -> Result<(T, String)>,
+    ) -> Result<T> {
         self.db.transaction(Access::Write, |db| {
-            // This row's lock puts all changes in one order. With the time in it, the revision of
-            // a restored registry differs from any that a server has seen.
-            let bump = "UPDATE blindhash SET revision = \
-                        CASE WHEN revision < $1 THEN $1 ELSE revision + 1 END";
-            db.run(bump, crate::db::params![now_ms()])?;
-            work(db, Contents::read(db)?)
+            lock(db)?;
+            let all = Contents::read(db, Keys::Stored(self.key.as_ref()))?;
+            if let Some(key) = &self.key
+                && reading::key_check(db)?.is_none()
+            {
+                earlier::rule_out(db, "sealing")?;
+                write_key_check(db, key)?;
+                record(db, "sealed the registry")?;
+            }
+            let (value, what) = work(db, all)?;
+            record(db, &what).map(|()| value)
         })
     }
+}
+
+/// Begins a change. This row's lock puts all changes in one order. With the time in it, the
+/// revision of a restored registry differs from any that a server has seen.
+pub(crate) fn lock(db: &Db) -> Result<()> {
+    let bump = "UPDATE blindhash SET revision = \
+                CASE WHEN revision < $1 THEN $1 ELSE revision + 1 END";
+    db.run(bump, params![now_ms()])
+}
+
+/// Adds to the record of changes, if the schema has one.
+pub(crate) fn record(db: &Db, what: &str) -> Result<()> {
+    if schema::version(db)? < 2 { Ok(()) } else { Change::here(db, what)?.insert(db) }
+}
+
+pub(crate) fn write_key_check(db: &Db, key: &SealKey) -> Result<()> {
+    db.run("DELETE FROM seal", &[])?;
+    db.run("INSERT INTO seal VALUES ($1)", params![key.seal(Place::Check, &[])?])
 }
 
 /// Milliseconds since 1970.

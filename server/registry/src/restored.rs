@@ -3,7 +3,7 @@
 //! If such a number were given to other settings, right passwords would not match and nothing would
 //! say why. So the app gets no new version until its operator has looked at the records.
 //!
-//! The mark is a standing row in `alerts`, which every release of schema 1 leaves alone and deletes
+//! The mark is a standing row in `alerts`, which every release leaves alone and deletes
 //! with its app.
 
 use std::collections::BTreeSet;
@@ -23,7 +23,8 @@ impl Registry {
 
     /// Takes the operator's word that no stored record has a version above `highest`.
     pub fn confirm_versions(&self, name: &AppName, highest: u32) -> Result<()> {
-        self.change(|db, all| {
+        let what = format!("confirmed that no record of app {name} is above version {highest}");
+        self.change(what, |db, all| {
             let (latest, _) = all.app(name)?.latest();
             if highest > latest {
                 return Err(Error::LostVersion(name.clone(), latest + 1));

@@ -4,8 +4,9 @@ use crate::Error;
 use crate::db::{Access, Db};
 use crate::error::Result;
 
-const SCHEMA: i64 = 1;
+pub(crate) const LATEST: u64 = 2;
 
+/// Schema 1.
 const TABLES: &str = "
 CREATE TABLE blindhash (schema_version BIGINT NOT NULL, revision BIGINT NOT NULL);
 INSERT INTO blindhash VALUES (1, 0);
@@ -45,8 +46,6 @@ CREATE TRIGGER keep_version_rows BEFORE DELETE ON versions
 CREATE TRIGGER keep_versions_from_replace BEFORE INSERT ON versions
   WHEN EXISTS (SELECT 1 FROM versions WHERE (org, app, version) = (NEW.org, NEW.app, NEW.version))
   BEGIN SELECT RAISE(ABORT, 'keys and versions never change'); END;
-CREATE TRIGGER keep_keys BEFORE UPDATE ON orgs
-  BEGIN SELECT RAISE(ABORT, 'keys and versions never change'); END;
 CREATE TRIGGER keep_key_rows BEFORE DELETE ON orgs
   WHEN EXISTS (SELECT 1 FROM apps WHERE org = OLD.name)
   BEGIN SELECT RAISE(ABORT, 'keys and versions never change'); END;
@@ -65,7 +64,26 @@ END $$;
 CREATE TRIGGER keep_versions BEFORE UPDATE OR DELETE ON versions
   FOR EACH ROW EXECUTE FUNCTION blindhash_refuse();
 CREATE TRIGGER keep_version_rows BEFORE TRUNCATE ON versions EXECUTE FUNCTION blindhash_refuse();
-CREATE TRIGGER keep_keys BEFORE UPDATE ON orgs FOR EACH ROW EXECUTE FUNCTION blindhash_refuse();
+";
+
+/// The one guard that sealing must pass, on SQLite and on PostgreSQL.
+const KEEP_KEYS: [&str; 2] = [
+    "CREATE TRIGGER keep_keys BEFORE UPDATE ON orgs
+  BEGIN SELECT RAISE(ABORT, 'keys and versions never change'); END;",
+    "CREATE TRIGGER keep_keys BEFORE UPDATE ON orgs FOR EACH ROW EXECUTE FUNCTION blindhash_refuse();",
+];
+
+/// What schema 2 adds. `seal` has a row if the keys are sealed.
+const SECOND_TABLES: &str = "
+CREATE TABLE tokens (
+  org TEXT NOT NULL, app TEXT NOT NULL, name TEXT NOT NULL, digest BYTEA NOT NULL UNIQUE,
+  created_ms BIGINT NOT NULL, used_ms BIGINT NOT NULL,
+  PRIMARY KEY (org, app, name), FOREIGN KEY (org, app) REFERENCES apps ON DELETE CASCADE);
+CREATE TABLE seal (key_check BYTEA NOT NULL);
+CREATE TABLE changes (
+  number BIGINT PRIMARY KEY, time_ms BIGINT NOT NULL,
+  who TEXT NOT NULL, host TEXT NOT NULL, what TEXT NOT NULL);
+UPDATE blindhash SET schema_version = 2;
 ";
 
 /// Makes the tables on first use, and refuses a schema from a later release.
@@ -81,13 +99,37 @@ pub(crate) fn prepare(db: &Db) -> Result<()> {
             if db.number(count, &[])? == Some(0) {
                 db.script(TABLES)?;
                 db.script(db.dialect(SQLITE_GUARDS, POSTGRES_GUARDS))?;
+                guard_keys(db)?;
+                add_second(db)?;
             }
             Ok(())
         })?;
     }
-    match db.number("SELECT schema_version FROM blindhash", &[])?.map(u64::cast_signed) {
-        Some(SCHEMA) => Ok(()),
-        Some(found) => Err(Error::Schema { found, known: SCHEMA }),
+    version(db).map(drop)
+}
+
+/// The schema's version. It may rise while a connection is open, so nothing keeps it.
+pub(crate) fn version(db: &Db) -> Result<u64> {
+    match db.number("SELECT schema_version FROM blindhash", &[])? {
+        Some(version @ 1..=LATEST) => Ok(version),
+        Some(found) => Err(Error::Schema { found: found as i64, known: LATEST as i64 }),
         None => Err(Error::Damaged("it has no schema version".into())),
     }
+}
+
+/// Takes schema 1 to schema 2. No row changes but the version's.
+pub(crate) fn add_second(db: &Db) -> Result<()> {
+    db.script(SECOND_TABLES)
+}
+
+/// Lets `work` change stored keys. Call it within a transaction, so that the guard is never away.
+pub(crate) fn with_keys_unguarded(db: &Db, work: impl FnOnce() -> Result<()>) -> Result<()> {
+    db.script(
+        db.dialect("DROP TRIGGER IF EXISTS keep_keys", "DROP TRIGGER IF EXISTS keep_keys ON orgs"),
+    )?;
+    work().and_then(|()| guard_keys(db))
+}
+
+fn guard_keys(db: &Db) -> Result<()> {
+    db.script(db.dialect(KEEP_KEYS[0], KEEP_KEYS[1]))
 }

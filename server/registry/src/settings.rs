@@ -7,10 +7,11 @@ use std::str::FromStr;
 
 use ipnet::{IpNet, Ipv4Net};
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use url::Url;
 
-use crate::Error;
 use crate::syntax::{SyntaxError, serde_as_text};
+use crate::{AccountLimit, Error};
 
 /// What `app set` sets.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -37,6 +38,15 @@ pub struct AppSettings {
     pub thresholds: Thresholds,
     /// Whether a growth of its volume gives the app a new version.
     pub auto_grow: bool,
+    /// Whether a request must show one of the app's tokens.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub require_token: bool,
+    /// The bound on guesses for each account, on each server.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub account_limit: Option<AccountLimit>,
+    /// Whether a request must name its account.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub require_account: bool,
 }
 
 /// How many events in one 5-minute interval raise an alert. Zero is never.
@@ -50,6 +60,12 @@ pub struct Thresholds {
     pub rate_exceeded: u32,
     /// Requests from addresses that are not allowed.
     pub ip_rejected: u32,
+    /// Requests for an account that is at its limit.
+    #[serde(skip_serializing_if = "is_one")]
+    pub account_limited: u32,
+    /// Requests that lack a token which they need.
+    #[serde(skip_serializing_if = "is_one")]
+    pub token_rejected: u32,
     /// After an alert, how long none of the same kind is sent.
     pub quiet_seconds: u32,
 }
@@ -72,11 +88,55 @@ pub enum Target {
 
 impl Default for Thresholds {
     fn default() -> Self {
-        Self { burst: 1, rate_exceeded: 1, ip_rejected: 1, quiet_seconds: 900 }
+        Self {
+            burst: 1,
+            rate_exceeded: 1,
+            ip_rejected: 1,
+            account_limited: 1,
+            token_rejected: 1,
+            quiet_seconds: 900,
+        }
     }
 }
 
+/// What schema 1 lacks is stored only where it is not the default.
+fn is_one(threshold: &u32) -> bool {
+    *threshold == 1
+}
+
 impl AppSettings {
+    /// The flag of a setting that only schema 2 can have, if there is one.
+    pub(crate) fn first_of_schema_2(&self) -> Option<&'static str> {
+        let flags = [
+            (self.require_token, "--require-token"),
+            (self.account_limit.is_some(), "--account-limit"),
+            (self.require_account, "--require-account"),
+            (!is_one(&self.thresholds.account_limited), "--alert-account-limited"),
+            (!is_one(&self.thresholds.token_rejected), "--alert-token-rejected"),
+        ];
+        flags.into_iter().find_map(|(is_set, flag)| is_set.then_some(flag))
+    }
+
+    /// What differs, for the record of changes.
+    pub(crate) fn changes_from(&self, before: &Self) -> String {
+        let [before, now] = [before, self].map(|it| serde_json::to_value(it).unwrap_or_default());
+        let keys =
+            [&before, &now].into_iter().filter_map(Value::as_object).flat_map(|it| it.keys());
+        let mut keys: Vec<_> = keys.filter(|key| before[key] != now[key]).collect();
+        // A long list goes last, where it may be cut.
+        keys.sort_by_key(|key| (now[key].is_array(), *key));
+        keys.dedup();
+        let tell = |key: &&String| match (key.as_str(), &now[key]) {
+            (_, Value::Null | Value::Bool(false)) => format!("{key} off"),
+            (_, Value::Bool(true)) => format!("{key} on"),
+            // A webhook's URL is often its password.
+            ("notify" | "escrow_key", _) => format!("{key} changed"),
+            (_, value) => format!("{key} {}", value.to_string().replace('"', "")),
+        };
+        let told: Vec<_> = keys.iter().map(tell).collect();
+        if told.is_empty() { "as it was".into() } else { told.join(", ") }
+    }
+
     pub(crate) fn check(&self) -> Result<(), Error> {
         let is_host = |text: &String| {
             let bare = text.len() <= 260

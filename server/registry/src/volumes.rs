@@ -4,7 +4,10 @@ use blindhash_packet::{Name, PoolSize};
 
 use crate::db::{Db, params};
 use crate::error::Result;
-use crate::{AppName, EngineAddress, Error, Probe, Registry, Version, Volume, apps, restored};
+use crate::seal::Place;
+use crate::{
+    AppName, EngineAddress, Error, Probe, Registry, SealKey, Version, Volume, apps, restored,
+};
 
 const MAX_ENGINES: usize = 256;
 
@@ -22,12 +25,14 @@ impl Volume {
 impl Registry {
     /// Registers a volume.
     pub fn add_volume(&self, name: &Name, volume: &Volume) -> Result<()> {
-        self.change(|db, all| {
+        let engines: Vec<_> = volume.engines.iter().map(ToString::to_string).collect();
+        let what = format!("registered volume {name}: {}, at {}", volume.size, engines.join(" "));
+        self.change(what, |db, all| {
             if all.volumes.contains_key(name) {
                 return Err(Error::Exists(format!("volume {name}")));
             }
             volume.owner.as_ref().map(|owner| all.org(owner)).transpose()?;
-            insert(db, name, volume)
+            insert(db, self.key.as_ref(), name, volume)
         })
     }
 
@@ -35,7 +40,7 @@ impl Registry {
     /// with their new versions. None of the [unconfirmed](Self::unconfirmed_apps) does.
     pub fn grow_volume(&self, name: &Name, probes: &[Probe]) -> Result<Vec<(AppName, u32)>> {
         let size = probed_size(probes)?;
-        self.change(|db, all| {
+        self.change_and_tell(|db, all| {
             let before = all.volume(name)?.size;
             if size <= before {
                 return Err(Error::NotLarger(name.clone(), before));
@@ -46,7 +51,7 @@ impl Registry {
                 "DELETE FROM probes WHERE volume = $1 AND pool_size_mb < $2",
                 params![name, before],
             )?;
-            insert_probes(db, name, probes)?;
+            insert_probes(db, self.key.as_ref(), name, probes)?;
             let (mut grown, unconfirmed) = (Vec::new(), restored::unconfirmed(db)?);
             for (app_name, app) in all.apps.iter().filter(|(_, app)| app.settings.auto_grow) {
                 let (number, latest) = app.latest();
@@ -56,13 +61,15 @@ impl Registry {
                     grown.push((app_name.clone(), number + 1));
                 }
             }
-            Ok(grown)
+            let apps = grown.iter().map(|(app, number)| format!(", and {app} to version {number}"));
+            let what = format!("grew volume {name} to {size}{}", apps.collect::<String>());
+            Ok((grown, what))
         })
     }
 
     /// Gives a volume one more engine.
     pub fn add_engine(&self, volume: &Name, engine: EngineAddress) -> Result<()> {
-        self.change(|db, all| {
+        self.change(format!("added engine {engine} to volume {volume}"), |db, all| {
             let engines = &all.volume(volume)?.engines;
             if engines.contains(&engine) {
                 return Err(Error::Exists(format!("engine {engine} of volume {volume}")));
@@ -73,7 +80,7 @@ impl Registry {
 
     /// Takes an engine from a volume.
     pub fn remove_engine(&self, volume: &Name, engine: EngineAddress) -> Result<()> {
-        self.change(|db, all| {
+        self.change(format!("removed engine {engine} from volume {volume}"), |db, all| {
             if !all.volume(volume)?.engines.contains(&engine) {
                 return Err(Error::NoEngine(volume.clone(), engine));
             }
@@ -83,11 +90,11 @@ impl Registry {
     }
 }
 
-pub(crate) fn insert(db: &Db, name: &Name, volume: &Volume) -> Result<()> {
+pub(crate) fn insert(db: &Db, seal: Option<&SealKey>, name: &Name, volume: &Volume) -> Result<()> {
     let owner = volume.owner.as_ref().map_or("", Name::as_str);
     db.run("INSERT INTO volumes VALUES ($1, $2, $3)", params![name, volume.size, owner])?;
     insert_engines(db, name, &volume.engines, 0)?;
-    insert_probes(db, name, &volume.probes)
+    insert_probes(db, seal, name, &volume.probes)
 }
 
 fn insert_engines(db: &Db, volume: &Name, engines: &[EngineAddress], before: usize) -> Result<()> {
@@ -98,9 +105,15 @@ fn insert_engines(db: &Db, volume: &Name, engines: &[EngineAddress], before: usi
     engines.iter().try_for_each(|engine| db.run(insert, params![volume, engine.to_string()]))
 }
 
-fn insert_probes(db: &Db, volume: &Name, probes: &[Probe]) -> Result<()> {
+pub(crate) fn insert_probes(
+    db: &Db,
+    seal: Option<&SealKey>,
+    volume: &Name,
+    probes: &[Probe],
+) -> Result<()> {
     probes.iter().try_for_each(|Probe { query, salt2 }| {
-        let (key, indexer) = (query.org_key.expose(), query.indexer.expose());
+        let (key, indexer) =
+            (Place::Probe(volume).store(seal, &query.org_key)?, query.indexer.expose());
         let row = params![volume, query.pool_size, query.read_count, key, indexer, salt2.expose()];
         db.run("INSERT INTO probes VALUES ($1, $2, $3, $4, $5, $6)", row)
     })

@@ -165,23 +165,30 @@ fn a_backup_moves_everything_in_both_directions(location: &str) {
     source.add_counts("server", 1, &[row(300, 5)]).unwrap();
     let (text, registry) = (source.backup().unwrap().render(), Registry::open(location).unwrap());
     registry.restore(&Backup::parse(&text).unwrap()).unwrap();
-    assert!(registry.backup().unwrap().render() == text);
+    let mut again = registry.backup().unwrap();
+    assert_eq!(again.changes.pop().unwrap().what, "restored a backup");
+    assert!(again.render() == text);
     assert!(matches!(registry.restore(&Backup::parse(&text).unwrap()), Err(Error::NotEmpty)));
 }
 
 /// The format's definition, in memory.
 fn reference_file(backup: &Backup) -> Value {
-    let mut records = serde_json::to_value(backup).unwrap();
+    with_checksum(1, serde_json::to_value(backup).unwrap())
+}
+
+fn with_checksum(format: u32, mut records: Value) -> Value {
     records.sort_all_objects();
     let sha512 = base16ct::lower::encode_string(&Sha512::digest(records.to_string()));
-    json!({"blindhash_registry": 1, "records": records, "sha512": sha512})
+    json!({"blindhash_registry": format, "records": records, "sha512": sha512})
 }
 
 fn small_backup() -> Backup {
     let dir = tempfile::tempdir().unwrap();
     let source = furnished(dir.path().join("source.db").to_str().unwrap());
     source.add_counts("server", 1, &[row(300, 5), row(600, 7)]).unwrap();
-    source.backup().unwrap()
+    let mut backup = source.backup().unwrap();
+    backup.changes.clear();
+    backup
 }
 
 fn many_counts_travel_apart_from_the_keys(location: &str) {
@@ -199,7 +206,12 @@ fn many_counts_travel_apart_from_the_keys(location: &str) {
     registry.restore_counts(counts).unwrap();
     let mut written = Vec::new();
     registry.write_backup(&backup.contents, &mut written).unwrap();
-    assert!(serde_json::from_slice::<Value>(&written).unwrap() == file);
+    let mut expected = file;
+    expected["records"]["contents"]["changes"] = json!(so_far.changes);
+    assert!(
+        serde_json::from_slice::<Value>(&written).unwrap()
+            == with_checksum(2, expected["records"].take())
+    );
 }
 
 #[test]
@@ -225,7 +237,7 @@ fn a_backup_may_be_reordered_but_not_changed() {
         (twice, "malformed"),
         (text[..text.len() - 1].into(), "cut short"),
         (format!("{text}{text}"), "not JSON"),
-        (r#"{"blindhash_registry":2,"records":[]}"#.into(), "later release"),
+        (r#"{"blindhash_registry":3,"records":[]}"#.into(), "later release"),
         ("[]".into(), "did not write it"),
     ] {
         let message = Backup::parse(&text).err().unwrap().to_string();

@@ -13,7 +13,7 @@ use crate::installed::{self, Installed};
 use crate::output::{Format, say};
 
 /// The server's keys that name a file with a secret in it.
-const SECRET_KEYS: [&str; 3] = ["tls_key", "smtp_password_file", "sms_token_file"];
+const SECRET_KEYS: [&str; 4] = ["tls_key", "registry_key", "smtp_password_file", "sms_token_file"];
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

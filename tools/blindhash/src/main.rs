@@ -37,11 +37,11 @@ enum Cli {
     Engine(engine::Args),
     /// Answer applications over HTTPS
     Server(Box<server::Args>),
-    /// Register volumes and their engines, and back the registry up
-    Registry(registry::Args<registry::Volumes>),
+    /// Register volumes and their engines, and back up, seal and upgrade the registry
+    Registry(registry::Args<registry::Whole>),
     /// Manage organizations, each with its own key
     Org(registry::Args<registry::Orgs>),
-    /// Manage apps, their versions and their limits
+    /// Manage apps, their versions, tokens and limits
     App(registry::Args<registry::Apps>),
     /// Make and check one password record
     #[command(subcommand)]
@@ -83,7 +83,7 @@ impl Cli {
             Self::Volume(command) => command.run(),
             Self::Engine(args) => args.run().map(done),
             Self::Server(args) => args.run().map(done),
-            Self::Registry(args) => args.run(registry::Volumes::run).map(done),
+            Self::Registry(args) => args.run_whole().map(done),
             Self::Org(args) => args.run(registry::Orgs::run).map(done),
             Self::App(args) => args.run(registry::Apps::run).map(done),
             Self::Password(command) => command.run(),

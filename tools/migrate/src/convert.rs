@@ -1,7 +1,7 @@
 //! What becomes of one value.
 
 use blindhash_client::{
-    BareDigest, Error, EscrowError, EscrowSecretKey, Hash1, HashError, OldHash, Record, RecordError,
+    BareDigest, Error, EscrowError, EscrowSecretKey, HashError, OldHash, Record, RecordError,
 };
 
 use crate::Action;
@@ -27,11 +27,10 @@ pub(crate) enum Converter {
 impl Converter {
     /// Makes one request, so that a wrong URL or AppID is reported before anything is written.
     pub(crate) async fn start(action: Action) -> Result<Self, Error> {
-        let probe = Hash1::new(&[0; 64])?;
         let reach = async |service| {
             let service = Paced::new(service);
-            let answer = service.first_call(|client| client.blind(&probe, None)).await?;
-            Ok::<_, Error>((service, answer.requested.version))
+            let latest = service.first_call(|client| client.probe()).await?;
+            Ok::<_, Error>((service, latest))
         };
         Ok(match action {
             Action::Blind { service, bare } => {
@@ -68,7 +67,9 @@ impl Converter {
             Self::Reblind { key, .. } => format!("reblind {}", key.public_key()),
         };
         let app = self.service().map(|service| service.client().app_fingerprint());
-        Ok(format!("{action} {}", base16ct::lower::encode_string(&app.unwrap_or_default())))
+        let app = base16ct::lower::encode_string(&app.unwrap_or_default());
+        let per_account = self.service().is_some_and(|service| service.client().is_per_account());
+        Ok(format!("{action} {app}{}", if per_account { " per-account" } else { "" }))
     }
 
     /// An error is the service's, and ends the job.
@@ -100,7 +101,9 @@ impl Converter {
                 })
             }
             (Self::Reblind { service, key, latest }, Ok(record)) => {
-                let is_current = service.client().owns(&record) && record.version() == *latest;
+                let is_current = service.client().owns(&record)
+                    && record.version() == *latest
+                    && (record.is_per_account() || !service.client().is_per_account());
                 match record.escrow() {
                     Some(_) => {
                         service.call(|client| client.reblind(&record, key)).await.map(blinded)
@@ -114,6 +117,9 @@ impl Converter {
             Err(Error::Escrow(error)) if error != EscrowError::NotPublished => {
                 Ok(Outcome::Unopened(error))
             }
+            Err(error) if error.is_account_limit() => Ok(Outcome::Left(
+                "its account is at its limit of guesses; run this again later".into(),
+            )),
             other => other,
         }
     }

@@ -71,6 +71,8 @@ impl Paced {
         loop {
             self.await_turn().await;
             let pause = match call(self.client()).await {
+                // That may last for days, and holds up no other row.
+                Err(error) if error.is_account_limit() => return Err(error),
                 Err(Error::Busy { retry_after, .. }) => {
                     down_since = None;
                     retry_after

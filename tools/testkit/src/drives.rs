@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs;
-use std::ops::Deref;
+use std::ops::{Deref, DerefMut};
 use std::path::Path;
 
 use blindhash_volume::SignKey;
@@ -156,6 +156,12 @@ impl Drives {
         wait_until("every copy is in service", || {
             engine.metric("blindhash_engine_pending_copies") == 0.0 && engine.is_ready()
         });
+    }
+}
+
+impl DerefMut for Drives {
+    fn deref_mut(&mut self) -> &mut Site {
+        &mut self.site
     }
 }
 

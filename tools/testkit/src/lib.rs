@@ -25,7 +25,7 @@ pub use mounted::{Hang, Mounted};
 pub use pool::{Pool, write_known_volume};
 pub use postgres::Postgres;
 pub use rustix::process::Signal;
-pub use service::{Service, known_salt2, request_path};
+pub use service::{Service, known_account_salt2, known_salt2, request_path};
 pub use site::{Run, Site};
 pub use udp::UdpClient;
 pub use vectors::{Case, block, cases, random_query, stored_block_0};

@@ -46,6 +46,19 @@ impl Postgres {
         format!("postgres://postgres@127.0.0.1:{}/postgres", self.port)
     }
 
+    /// Runs SQL, which must succeed, and returns the bare rows.
+    #[track_caller]
+    pub fn sql(&self, sql: &str) -> String {
+        let mut psql = self.program("psql");
+        psql.args(["-XAtq", &self.url(), "-c", sql]);
+        Run::of(psql, b"").expect(0, "").stdout
+    }
+
+    /// What it has logged since it last started.
+    pub fn log(&self) -> String {
+        self.process.as_ref().map(Process::log).unwrap_or_default()
+    }
+
     /// Starts it again after [`Self::crash`].
     pub fn start(&mut self) {
         let mut server = self.program("postgres");

@@ -1,6 +1,6 @@
 //! A whole service, set up with the commands that an operator uses.
 
-use blindhash_packet::{AppId, Hash1, OrgKey, Query};
+use blindhash_packet::{Account, AppId, Hash1, Indexer, OrgKey, Query};
 use blindhash_volume::SignKey;
 use serde_json::Value;
 
@@ -111,8 +111,26 @@ pub fn request_path(app_id: &str, n: u64) -> String {
 
 /// The right answer to it, for an app of `acme` on the known pool.
 pub fn known_salt2(app_id: &str, n: u64, size_mb: u32, reads: u32) -> String {
-    let indexer =
-        AppId::from_hex(app_id).unwrap().indexer(&Hash1::from_hex(format!("{n:032x}")).unwrap());
+    answer(AppId::from_hex(app_id).unwrap().indexer(&hash1(n)), size_mb, reads)
+}
+
+/// The same for a request that names account number `account`.
+pub fn known_account_salt2(
+    app_id: &str,
+    account: u128,
+    n: u64,
+    size_mb: u32,
+    reads: u32,
+) -> String {
+    let (app_id, account) = (AppId::from_hex(app_id).unwrap(), Account(account.to_be_bytes()));
+    answer(app_id.account_indexer(&account, &hash1(n)), size_mb, reads)
+}
+
+fn hash1(n: u64) -> Hash1 {
+    Hash1::from_hex(format!("{n:032x}")).unwrap()
+}
+
+fn answer(indexer: Indexer, size_mb: u32, reads: u32) -> String {
     let (pool_size, read_count) = (size_mb.try_into().unwrap(), reads.try_into().unwrap());
     let query = Query { read_count, pool_size, org_key: ORG_KEY, indexer };
     blindhash_reference::salt2(&query, block).expose_hex().to_string()

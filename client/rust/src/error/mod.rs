@@ -13,8 +13,8 @@ use crate::MAX_PASSWORD_BYTES;
 
 /// A call gave no answer. This never means that a password is wrong.
 ///
-/// A message may name a server's host and port. It never holds a URL, an AppID, a hash or a
-/// password, so it is safe to log.
+/// A message may name a server's host and port. It never holds a URL, an AppID, a token, a hash
+/// or a password, so it is safe to log.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -27,7 +27,7 @@ pub enum Error {
         /// What went wrong there.
         reason: String,
     },
-    /// The app is over its rate limit, or the service is overloaded.
+    /// The app is over its rate limit, the account is at its limit, or the service is overloaded.
     #[error("the blindhash service is busy: {reason}; try again in {} s", retry_after.as_secs())]
     #[non_exhaustive]
     Busy {
@@ -36,7 +36,7 @@ pub enum Error {
         /// How long the server asked the caller to wait.
         retry_after: Duration,
     },
-    /// The server does not accept the AppID, the caller's address or the version.
+    /// The server does not accept the AppID, the token, the caller's address or the record.
     #[error("{server} refused the request: {reason}; check the AppID and the app's settings")]
     #[non_exhaustive]
     Refused {
@@ -81,5 +81,11 @@ impl Error {
     /// Whether the same call may succeed later with nothing changed.
     pub fn is_temporary(&self) -> bool {
         matches!(self, Self::Unavailable { .. } | Self::Busy { .. })
+    }
+
+    /// Whether it is [`Busy`](Self::Busy) for one account alone, on which too many different
+    /// passwords have been tried.
+    pub fn is_account_limit(&self) -> bool {
+        matches!(self, Self::Busy { reason, .. } if reason == "Account Limit Exceeded")
     }
 }

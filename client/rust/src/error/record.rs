@@ -8,7 +8,7 @@ use crate::limits::MAX_RECORD_BYTES;
 #[non_exhaustive]
 pub enum RecordError {
     /// The text does not start as a record does. It may be an [`OldHash`](crate::OldHash).
-    #[error("it is not a blindhash record, which starts with `$bh1$`")]
+    #[error("it is not a blindhash record, which starts with `$bh1$` or `$bh2$`")]
     NotARecord,
     /// The record's format or function is one that this release does not know.
     #[error("the record comes from a newer release of blindhash; upgrade this one")]

@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use http_body_util::{BodyExt, Empty, Limited};
-use hyper::Uri;
+use hyper::header::{AUTHORIZATION, HeaderValue};
 use hyper::http::uri::{PathAndQuery, Scheme};
+use hyper::{Request, Uri};
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::HttpConnector;
@@ -21,16 +22,20 @@ use super::{Address, certificate, reply};
 use crate::Error;
 
 const MAX_BODY_BYTES: usize = 64 * 1024;
+const MAX_TOKEN_BYTES: usize = 256;
 
 /// Shorter than the server's, so that the client is the one to close an idle connection.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
 
 type Failure = Box<dyn StdError + Send + Sync>;
 
-pub(super) struct Https(Client<HttpsConnector<HttpConnector>, Empty<Bytes>>);
+pub(super) struct Https {
+    client: Client<HttpsConnector<HttpConnector>, Empty<Bytes>>,
+    authorization: Option<HeaderValue>,
+}
 
 impl Https {
-    pub(super) fn new(ca_pems: &[Vec<u8>]) -> Result<Self, Error> {
+    pub(super) fn new(ca_pems: &[Vec<u8>], token: Option<&str>) -> Result<Self, Error> {
         #[allow(deprecated, reason = "rustls flags ring for having no post-quantum key exchange")]
         let provider = Arc::new(rustls::crypto::ring::default_provider());
         let tls = ClientConfig::builder_with_provider(provider)
@@ -46,7 +51,7 @@ impl Https {
             .pool_timer(TokioTimer::new())
             .pool_idle_timeout(IDLE_TIMEOUT)
             .build(connector.enable_http1().wrap_connector(tcp));
-        Ok(Self(client))
+        Ok(Self { client, authorization: token.map(bearer).transpose()? })
     }
 
     /// The body of a 200 response. The path is a secret, given in pieces.
@@ -62,7 +67,9 @@ impl Https {
                 .scheme(Scheme::HTTPS)
                 .authority(server.authority())
                 .path_and_query(PathAndQuery::from_maybe_shared(path)?);
-            let (head, body) = self.0.get(uri.build()?).await?.into_parts();
+            let mut request = Request::get(uri.build()?).body(Empty::new())?;
+            request.headers_mut().extend(self.authorization.clone().map(|it| (AUTHORIZATION, it)));
+            let (head, body) = self.client.request(request).await?.into_parts();
             Ok::<_, Failure>((head, Limited::new(body, MAX_BODY_BYTES).collect().await?.to_bytes()))
         };
         match tokio::time::timeout(timeout, exchange).await {
@@ -72,6 +79,20 @@ impl Https {
             Err(_) => Err(server.unavailable(format!("no answer in {} ms", timeout.as_millis()))),
         }
     }
+}
+
+fn bearer(token: &str) -> Result<HeaderValue, Error> {
+    let token = token.trim();
+    let is_token = token.strip_prefix("bht_").is_some_and(|rest| {
+        (1..=MAX_TOKEN_BYTES).contains(&rest.len()) && rest.bytes().all(|b| b.is_ascii_graphic())
+    });
+    let text = Bytes::from_owner(Zeroizing::new(["Bearer ", token].concat().into_bytes()));
+    let mut value = HeaderValue::from_maybe_shared(text)
+        .ok()
+        .filter(|_| is_token)
+        .ok_or(Error::Invalid("the token is not one that `blindhash app token create` printed"))?;
+    value.set_sensitive(true);
+    Ok(value)
 }
 
 fn roots(ca_pems: &[Vec<u8>]) -> Result<RootCertStore, Error> {

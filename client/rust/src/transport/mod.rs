@@ -18,6 +18,7 @@ pub(crate) use self::reply::Salts;
 use self::servers::{Plan, Servers};
 pub(crate) use self::settings::Patience;
 use self::settings::Settings;
+use crate::account::Account;
 use crate::app_id::AppId;
 use crate::{Error, Hash1};
 
@@ -34,23 +35,32 @@ impl Transport {
     pub(crate) fn new(
         addresses: Vec<Address>,
         app_id: AppId,
+        token: Option<&str>,
         ca_pems: &[Vec<u8>],
         patience: Patience,
     ) -> Result<Self, Error> {
         patience.check()?;
         let servers = Mutex::new(Servers::new(addresses, patience));
-        Ok(Self { app_id, https: Https::new(ca_pems)?, servers })
+        Ok(Self { app_id, https: Https::new(ca_pems, token)?, servers })
     }
 
     pub(crate) fn app_id(&self) -> &AppId {
         &self.app_id
     }
 
-    /// `GET /<AppID>/<Hash1>[/<version>]`.
-    pub(crate) async fn salts(&self, hash1: &Hash1, version: Option<u32>) -> Result<Salts, Error> {
+    /// `GET /<AppID>/<Hash1>[/<version>[/<Account>]]`.
+    pub(crate) async fn salts(
+        &self,
+        hash1: &Hash1,
+        version: Option<u32>,
+        account: Option<Account>,
+    ) -> Result<Salts, Error> {
         self.refresh_if_due().await;
         let hash1 = Zeroizing::new(base16ct::lower::encode_string(hash1.expose()));
-        let suffix = version.map(|version| format!("/{version}")).unwrap_or_default();
+        let suffix = match account {
+            Some(account) => format!("/{}/{}", version.unwrap_or(0), account.hex()),
+            None => version.map(|version| format!("/{version}")).unwrap_or_default(),
+        };
         let plan = self.servers().plan(Instant::now());
         self.ask(plan, &["/", &hash1, &suffix], |body| Salts::read(body, version)).await
     }

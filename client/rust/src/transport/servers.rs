@@ -100,6 +100,10 @@ impl Plan {
 
     /// Moves on from the current server, or gives the error that ends the request.
     pub(super) fn fail(&mut self, error: Error) -> Result<(), Error> {
+        // Each server counts for itself, so asking the next would multiply the limit.
+        if error.is_account_limit() {
+            return Err(error);
+        }
         if let (Some((server, _)), Error::Unavailable { .. }) = (self.queue.pop_front(), &error) {
             self.queue.push_back((server, true));
         }

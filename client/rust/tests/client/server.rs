@@ -1,4 +1,4 @@
-//! A stand-in for the service, whose Salt2 is `HMAC(AppID || version, Hash1)`.
+//! A stand-in for the service, whose Salt2 is `HMAC(AppID || version || any Account, Hash1)`.
 
 use std::convert::Infallible;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -121,7 +121,7 @@ async fn serve(listener: TcpListener, tls: TlsAcceptor, state: Arc<Mutex<State>>
 impl State {
     fn reply(&mut self, path: &str) -> Option<(u16, String)> {
         let fields: Vec<&str> = path[1..].split('/').collect();
-        let [app_id, hash1, version @ ..] = &fields[..] else {
+        let [app_id, hash1, rest @ ..] = &fields[..] else {
             return Some((200, self.settings.to_string()));
         };
         self.paths.push(path.to_owned());
@@ -131,11 +131,13 @@ impl State {
             None => {}
         }
         let [app_id, hash1] = [app_id, hash1].map(|hex| base16ct::lower::decode_vec(hex).unwrap());
+        let account = base16ct::lower::decode_vec(rest.get(1).unwrap_or(&"")).unwrap();
         let salt2 = |version: u32| {
-            let key = [&app_id[..], &version.to_be_bytes()].concat();
+            let key = [&app_id[..], &version.to_be_bytes(), &account].concat();
             base16ct::lower::encode_string(&hmac(&key, &hash1))
         };
-        let version = version.first().map_or(self.latest, |version| version.parse().unwrap());
+        let version = rest.first().map(|version| version.parse().unwrap());
+        let version = version.filter(|&version| version > 0).unwrap_or(self.latest);
         let mut answer = json!({"s2": salt2(version), "vid": version});
         if version < self.latest {
             answer["new_s2"] = salt2(self.latest).into();

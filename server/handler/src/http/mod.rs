@@ -20,7 +20,7 @@ use hyper::http::request::Parts;
 use hyper::http::uri::Authority;
 
 pub(crate) use gate::Gate;
-pub use path::Path;
+pub use path::{Path, Route};
 pub(crate) use refusals::Refusals;
 pub use response::Refusal;
 pub(crate) use response::Response;
@@ -54,7 +54,7 @@ pub(crate) struct Ends {
 struct Sender<'a> {
     address: IpAddr,
     app: Option<&'a Entry>,
-    /// Whether the app is enabled, and the address allowed.
+    /// Whether the app is enabled, the address allowed, and any token that it needs shown.
     is_known: bool,
 }
 
@@ -91,19 +91,21 @@ impl Handler {
         if request.method != Method::GET {
             return Err(Refusal::Method.into());
         }
-        let path = Path::parse(request.uri.path())?;
+        let route = Route::parse(request.uri.path())?;
 
-        sender.app = directory.apps.get(&path.app_id.digest());
-        let known = self.gate.identify(sender.app.ok_or(Refusal::UnknownApp)?, sender.address)?;
+        sender.app = directory.apps.get(&route.path.app_id.digest());
+        let entry = sender.app.ok_or(Refusal::UnknownApp)?;
+        let known = self.gate.identify(entry, sender.address, &request.headers)?;
         sender.is_known = true;
-        let Some(hash1) = &path.hash1 else {
+        let Some(hash1) = &route.path.hash1 else {
             return Ok(response::settings(known.app(), &host(&request, local)));
         };
-        let authorized = self.gate.authorize(known, &path, hash1, now)?;
+        let (authorized, toll) = self.gate.authorize(known, &route, hash1, now)?;
         // hyper reuses the request's buffers once they are free.
-        drop((request, path));
+        drop((request, route));
 
         let (asked, newer) = lookup::ask(&self.engines, self.core, authorized, now).await?;
+        self.gate.settle(toll, &asked.0, now)?;
         Ok(response::salts(&asked, newer.as_ref()))
     }
 }

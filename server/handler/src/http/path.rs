@@ -2,9 +2,19 @@
 
 use std::num::NonZeroU32;
 
-use blindhash_packet::{AppId, Hash1, HexError};
+use blindhash_packet::{Account, AppId, Hash1, HexError};
 
 use super::Refusal;
+
+/// A [`Path`], or `/<AppID>/<Hash1>/<Version>/<Account>`.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Route {
+    /// All but the account.
+    pub path: Path,
+    /// With it, there is a Hash1 too.
+    pub account: Option<Account>,
+}
 
 /// `/<AppID>`, `/<AppID>/<Hash1>` or `/<AppID>/<Hash1>/<Version>`, each with or without a last `/`.
 #[derive(Debug)]
@@ -15,6 +25,19 @@ pub struct Path {
     pub hash1: Option<Hash1>,
     /// Without it, or as 0, the latest.
     pub version: Option<NonZeroU32>,
+}
+
+impl Route {
+    /// Reads a request's path, or names its fault.
+    pub fn parse(text: &str) -> Result<Self, Refusal> {
+        let fields = text.strip_suffix('/').unwrap_or(text);
+        let Some((at, _)) = fields.match_indices('/').nth(3) else {
+            return Ok(Self { path: Path::parse(text)?, account: None });
+        };
+        let (start, account) = fields.split_at(at + 1);
+        let account = Account::from_hex(account).map_err(|_| Refusal::Path)?;
+        Ok(Self { path: Path::parse(start)?, account: Some(account) })
+    }
 }
 
 impl Path {

@@ -44,6 +44,10 @@ refusals! {
     Rate: "Rate Limit Exceeded",
     Overloaded: "Server Overloaded",
     Timeout: "Internal Timeout",
+    NoToken: "AppID Needs A Token",
+    Token: "AppID Token Rejected",
+    NoAccount: "AppID Needs An Account",
+    AccountLimit: "Account Limit Exceeded",
 }
 
 impl Refusal {
@@ -69,7 +73,7 @@ impl Denial {
     pub(super) fn response(self) -> Response {
         let mut response = response("text/plain", Vec::from(self.refusal.reason()).into());
         *response.status_mut() = StatusCode::INTERNAL_SERVER_ERROR;
-        if matches!(self.refusal, Refusal::Rate | Refusal::Overloaded) {
+        if matches!(self.refusal, Refusal::Rate | Refusal::Overloaded | Refusal::AccountLimit) {
             *response.status_mut() = StatusCode::SERVICE_UNAVAILABLE;
             let seconds = (self.wait.as_secs_f64().ceil() as u64).max(1);
             response.headers_mut().insert(RETRY_AFTER, seconds.into());
@@ -103,6 +107,7 @@ pub(super) fn settings(app: &App, host: &str) -> Response {
     let servers = if settings.servers.is_empty() { json!([host]) } else { json!(settings.servers) };
     let mut body = json!({
         "lastModified": app.modified_ms,
+        "version": app.latest().0,
         "servers": servers,
         "timeout": settings.timeout_ms,
         "retries": settings.retries,

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use blindhash_registry::{CountRow, INTERVAL_SECONDS, Registry};
+use blindhash_registry::{CountRow, INTERVAL_SECONDS, Registry, TokenDigest};
 
 use super::Result;
 use crate::alerts::{Alert, Notifier};
 use crate::directory::Directory;
-use crate::{APP_COUNTS, ENGINE_COUNTS};
+use crate::{APP_COUNTS, ENGINE_COUNTS, GUARD_COUNTS};
 
 /// The most rows in one transaction.
 const BATCH_ROWS: usize = 2000;
@@ -21,6 +21,8 @@ pub(super) struct Books {
     /// The batch that was last sent, until the registry has said that it has it.
     unconfirmed: Vec<CountRow>,
     batch: u64,
+    /// When each token was last used, in ms since 1970.
+    token_uses: Vec<(TokenDigest, u64)>,
 }
 
 impl Books {
@@ -31,10 +33,14 @@ impl Books {
                 *self.waiting.entry((start_s, subject.to_string(), name)).or_default() += amount;
             }
         };
-        directory
-            .apps
-            .values()
-            .for_each(|app| add(&app.name, &APP_COUNTS, &app.meter.counts.take()));
+        for app in directory.apps.values() {
+            add(&app.name, &APP_COUNTS, &app.meter.counts.take());
+            add(&app.name, &GUARD_COUNTS, &app.meter.guards.take());
+            for (digest, _) in app.tokens.iter().filter(|(_, meter)| meter.take()) {
+                self.token_uses.retain(|(noted, _)| noted != digest);
+                self.token_uses.push((digest.clone(), now_s * 1000));
+            }
+        }
         for ((_, address), meter) in &directory.engines {
             add(address, &ENGINE_COUNTS, &meter.counts.take());
         }
@@ -69,6 +75,10 @@ impl Books {
             }
             self.unconfirmed.clear();
         }
+        if !self.token_uses.is_empty() {
+            registry.note_token_uses(&self.token_uses)?;
+            self.token_uses.clear();
+        }
         Ok(())
     }
 }
@@ -85,6 +95,8 @@ fn raise_alert(
         "burst" => ("burst", "used the burst allowance"),
         "rate_exceeded" => ("rate_exceeded", "exceeded the rate limit"),
         "ip_rejected" => ("ip_rejected", "came from an IP address that is rejected"),
+        "account_limited" => ("account_limited", "were for an account that is at its limit"),
+        "token_rejected" => ("token_rejected", "had its AppID, and no token that is valid"),
         _ => return Ok(()),
     };
     let name = row.subject.parse().ok();
@@ -96,6 +108,8 @@ fn raise_alert(
     let threshold = match kind {
         "burst" => thresholds.burst,
         "rate_exceeded" => thresholds.rate_exceeded,
+        "account_limited" => thresholds.account_limited,
+        "token_rejected" => thresholds.token_rejected,
         _ => thresholds.ip_rejected,
     };
     let quiet = Duration::from_secs(thresholds.quiet_seconds.into());

@@ -3,11 +3,13 @@
 mod books;
 mod outages;
 
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use blindhash_registry::{Contents, Registry, now_ms};
+use blindhash_registry::{Contents, Registry, new_server_id, now_ms};
 use tokio::sync::watch;
 use tracing::{error, info, warn};
 
@@ -30,6 +32,8 @@ type Result<T = (), E = blindhash_registry::Error> = std::result::Result<T, E>;
 
 /// The running thread.
 pub(crate) struct Registrar {
+    /// Whether the server's key opened the registry when that last changed.
+    pub(crate) key_fits: Arc<AtomicBool>,
     stop: mpsc::Sender<()>,
     /// It closes when the thread ends.
     ended: Mutex<mpsc::Receiver<()>>,
@@ -42,6 +46,11 @@ struct Work {
     /// This server's name in the registry.
     id: String,
     revision: u64,
+    /// What was last read with a key that fitted.
+    known: Contents,
+    key_fits: Arc<AtomicBool>,
+    /// The key of the table of guesses.
+    table_key: [u8; 16],
     books: Books,
     outages: Outages,
     notifier: Notifier,
@@ -62,7 +71,7 @@ impl Registrar {
         fleet: Arc<Fleet>,
         notifier: Notifier,
     ) -> Result<Self, Error> {
-        let registry = Registry::open(&settings.registry)?;
+        let registry = open(settings)?;
         let (revision, mut contents) = (registry.revision()?, registry.contents()?);
         if let Some(error) = drop_exposed_engines(&mut contents, settings).pop() {
             return Err(error);
@@ -70,12 +79,17 @@ impl Registrar {
         if contents.apps.is_empty() {
             warn!("the registry has no app yet, so every request will be refused");
         }
+        let (mut table_key, key_fits) = ([0; 16], Arc::new(AtomicBool::new(true)));
+        getrandom::fill(&mut table_key).map_err(std::io::Error::from)?;
         let work = Work {
             settings: settings.clone(),
             directory,
             fleet,
-            id: format!("{:x}-{:x}", now_ms(), fastrand::u64(..)),
+            id: new_server_id(),
             revision,
+            known: contents.clone(),
+            key_fits: Arc::clone(&key_fits),
+            table_key,
             books: Books::default(),
             outages: Outages::default(),
             notifier,
@@ -90,7 +104,7 @@ impl Registrar {
             let _running = running;
             work.run(registry, &stopped);
         })?;
-        Ok(Self { stop, ended: Mutex::new(ended) })
+        Ok(Self { key_fits, stop, ended: Mutex::new(ended) })
     }
 
     /// Has it write the last counts and end. A database that is locked or hangs is not waited for
@@ -113,11 +127,11 @@ impl Work {
             self.books.gather(&directory, now_ms() / 1000, self.settings.keep_counts);
             self.outages.look(&directory, registry.as_ref(), &self.notifier, &self.settings.notify);
             let opened = match registry.take() {
-                Some(open) => Ok(open),
-                None if reconnect.is_due() => Registry::open(&self.settings.registry),
+                Some(registry) => Ok(registry),
+                None if reconnect.is_due() => open(&self.settings),
                 None => continue,
             };
-            let result = opened.and_then(|open| self.turn(&open).map(|()| open));
+            let result = opened.and_then(|it| self.turn(&it).map(|()| it));
             match (&result, std::mem::replace(&mut was_up, result.is_ok())) {
                 (Ok(_), false) => info!("the registry is back"),
                 (Err(error), true) => error!("{error}\n  the server goes on from memory"),
@@ -131,9 +145,7 @@ impl Work {
             self.books.write(&registry, &self.id, &directory, &self.notifier)?;
             registry.leave(&self.id)
         };
-        if let Err(error) =
-            registry.map_or_else(|| Registry::open(&self.settings.registry), Ok).and_then(last)
-        {
+        if let Err(error) = registry.map_or_else(|| open(&self.settings), Ok).and_then(last) {
             error!("the last counts are lost: {error}");
         }
     }
@@ -142,7 +154,7 @@ impl Work {
         // A registry that has never been written is one that was lost and is not restored yet.
         let revision = registry.revision()?;
         if revision != self.revision && revision != 0 {
-            let mut contents = registry.contents()?;
+            let mut contents = self.read(registry)?;
             for error in drop_exposed_engines(&mut contents, &self.settings) {
                 error!("{error}\n  the server goes on without that engine");
             }
@@ -164,12 +176,31 @@ impl Work {
         Ok(())
     }
 
+    /// A registry that is sealed, or gets a new key, must not keep a revocation from this server.
+    fn read(&mut self, registry: &Registry) -> Result<Contents> {
+        match registry.contents() {
+            Err(blindhash_registry::Error::Key(error)) => {
+                self.key_fits.store(false, Relaxed);
+                error!(
+                    "{error}\n  the server goes on with the keys that it has, until you restart it"
+                );
+                registry.contents_with_keys_of(&self.known)
+            }
+            contents => {
+                self.known = contents?;
+                self.key_fits.store(true, Relaxed);
+                Ok(self.known.clone())
+            }
+        }
+    }
+
     fn directory(&self) -> Arc<Directory> {
         Arc::clone(&self.directory.borrow())
     }
 
     fn publish(&self, contents: Contents) {
-        let directory = self.directory().successor(contents, self.settings.cores.len());
+        let directory =
+            self.directory().successor(contents, self.settings.cores.len(), self.table_key);
         self.directory.send_replace(directory.into());
     }
 }
@@ -186,6 +217,10 @@ impl Every {
         }
         due
     }
+}
+
+fn open(settings: &Settings) -> Result<Registry> {
+    Ok(Registry::open(&settings.registry)?.with_key(settings.registry_key.clone()))
 }
 
 /// Takes out the engines to which keys would travel in the clear, and says which they were.

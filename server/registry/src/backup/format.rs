@@ -1,6 +1,6 @@
-//! Backup format 1, written piece by piece.
+//! The file around a backup's contents, written piece by piece.
 //!
-//! It is `{"blindhash_registry": 1, "records": {"contents": …, "counts": […]}, "sha512": …}`. The
+//! It is `{"blindhash_registry": FORMAT, "records": {"contents": …, "counts": […]}, "sha512": …}`. The
 //! checksum covers `records` as compact JSON with its keys in order.
 
 use std::io::{self, Write};
@@ -10,9 +10,7 @@ use serde_json::Value;
 use sha2::{Digest, Sha512};
 use zeroize::Zeroizing;
 
-use crate::{Contents, CountRow};
-
-pub(super) const FORMAT: u64 = 1;
+use crate::CountRow;
 
 /// The counts that are handled together: about a day of one app's.
 pub(super) const CHUNK_ROWS: usize = 1000;
@@ -77,10 +75,9 @@ impl Checksum {
 }
 
 impl<W: Write> Writer<W> {
-    pub(super) fn start(mut out: W, contents: &Contents) -> io::Result<Self> {
-        let mut contents = serde_json::to_value(contents)?;
+    pub(super) fn start(mut out: W, format: u64, mut contents: Value) -> io::Result<Self> {
         let checksum = Checksum::start(&mut contents);
-        writeln!(out, "{{\"blindhash_registry\": {FORMAT}, \"records\": {{")?;
+        writeln!(out, "{{\"blindhash_registry\": {format}, \"records\": {{")?;
         write!(out, "\"contents\": {contents:#},\n\"counts\": [")?;
         Ok(Self { out, checksum })
     }

@@ -1,6 +1,6 @@
 //! Whether the last backup still has all that answers depend on.
 //!
-//! Its fingerprint is a standing row in `alerts`, which every release of schema 1 leaves alone.
+//! Its fingerprint is a standing row in `alerts`, which every release leaves alone.
 
 use sha2::{Digest, Sha512};
 
@@ -16,7 +16,7 @@ const KIND: &str = "backed_up";
 pub struct LastBackup {
     /// When, in seconds since 1970.
     pub time_s: u64,
-    /// Whether the volumes' sizes, the organizations, the apps and their versions are still as in it.
+    /// Whether the volumes' sizes, the organizations, the apps, their versions and their tokens are still as in it.
     pub is_current: bool,
 }
 
@@ -46,6 +46,9 @@ fn fingerprint(all: &Contents) -> String {
     let apps: Vec<_> = all.apps.iter().map(|(name, it)| (name, &it.versions)).collect();
     let text = serde_json::to_vec(&(volumes, orgs, apps)).expect("names and numbers serialize");
     let digests = all.apps.values().map(|app| app.digest.0);
-    let hash = digests.fold(Sha512::new_with_prefix(text), Sha512::chain_update).finalize();
+    // A restore would bring back a token that has been revoked since.
+    let tokens = all.apps.values().flat_map(|app| app.tokens.values()).map(|token| token.digest.0);
+    let hash =
+        digests.chain(tokens).fold(Sha512::new_with_prefix(text), Sha512::chain_update).finalize();
     base16ct::lower::encode_string(&hash[..16])
 }

@@ -1,6 +1,7 @@
 //! A registry, or one organization's part of it, as a file.
 
 mod format;
+mod head;
 mod mark;
 mod reader;
 mod spool;
@@ -15,9 +16,13 @@ use zeroize::Zeroizing;
 use self::format::{CHUNK_ROWS, Chunk, Writer};
 pub use self::mark::LastBackup;
 pub use self::spool::SavedCounts;
-use crate::db::Db;
+use crate::db::{Access, Db};
 use crate::error::Result;
-use crate::{Contents, CountRow, Error, Registry, Volume, apps, counts, orgs, restored, volumes};
+use crate::reading::Keys;
+use crate::{
+    App, Change, Contents, CountRow, Error, Registry, SealKey, Volume, apps, counts, orgs,
+    restored, schema, volumes,
+};
 
 /// The chunks of counts that one statement restores.
 const BATCH_CHUNKS: usize = 20;
@@ -30,12 +35,21 @@ pub struct Backup {
     pub contents: Contents,
     /// The counts.
     pub counts: Vec<CountRow>,
+    /// The record of changes.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub changes: Vec<Change>,
+    /// The least format for its file: the schema that it came from.
+    #[serde(skip)]
+    format: u64,
+    /// What its file is sealed with.
+    #[serde(skip)]
+    key: Option<SealKey>,
 }
 
 impl Backup {
     /// All that answers depend on, and no counts.
     pub fn without_counts(contents: Contents) -> Self {
-        Self { contents, counts: Vec::new() }
+        Self { contents, counts: Vec::new(), changes: Vec::new(), format: 1, key: None }
     }
 
     /// One organization's records. `probed` gives each volume that its apps use, at the largest
@@ -60,13 +74,14 @@ impl Backup {
     }
 
     /// JSON with a checksum, because one changed digit of a key would change every answer.
+    ///
+    /// # Panics
+    ///
+    /// If it is to be sealed, and the operating system gives no random bytes.
     pub fn render(&self) -> Zeroizing<String> {
-        let write = || {
-            let mut writer = Writer::start(Vec::new(), &self.contents)?;
-            writer.add(&self.counts)?;
-            writer.finish()
-        };
-        let bytes = write().expect("a vector takes every write");
+        let mut writer = self.start(Vec::new()).expect("a nonce can be drawn");
+        let bytes = writer.add(&self.counts).and_then(|()| writer.finish());
+        let bytes = bytes.expect("a vector takes every write");
         Zeroizing::new(String::from_utf8(bytes).expect("JSON is UTF-8"))
     }
 
@@ -79,14 +94,47 @@ impl Backup {
     /// As [`Backup::parse`], in memory that does not grow with the counts. They come apart from
     /// the backup, for [`Registry::restore_counts`].
     pub fn read(utf8: impl Read) -> Result<(Self, SavedCounts)> {
-        reader::read(utf8).map(|(contents, counts)| (Self::without_counts(contents), counts))
+        Self::read_with(utf8, None)
+    }
+
+    /// Whether its file is sealed with its registry's key.
+    pub fn is_sealed(&self) -> bool {
+        self.key.is_some()
+    }
+
+    fn read_with(utf8: impl Read, key: Option<&SealKey>) -> Result<(Self, SavedCounts)> {
+        let (format, value, saved) = reader::read(utf8)?;
+        let (contents, changes) = head::read(value, key)?;
+        Ok((Self { contents, counts: Vec::new(), changes, format, key: key.cloned() }, saved))
+    }
+
+    fn start<W: Write>(&self, out: W) -> Result<Writer<W>> {
+        // A release that knows only format 1 would drop these and let everyone in.
+        let is_guarded =
+            |app: &App| !app.tokens.is_empty() || app.settings.first_of_schema_2().is_some();
+        let needs_second = self.key.is_some() || self.contents.apps.values().any(is_guarded);
+        let format = self.format.max(if needs_second { 2 } else { 1 });
+        let head = head::write(&self.contents, &self.changes, self.key.as_ref())?;
+        Writer::start(out, format, head).map_err(Error::Write)
     }
 }
 
 impl Registry {
-    /// The contents at one moment, and then every count, all in memory.
+    /// As [`Backup::read`], for a file that may be sealed with this registry's key.
+    pub fn read_backup(&self, utf8: impl Read) -> Result<(Backup, SavedCounts)> {
+        Backup::read_with(utf8, self.key.as_ref())
+    }
+
+    /// The contents and the record of changes at one moment. Its file is sealed if the registry is.
+    pub fn backup_without_counts(&self) -> Result<Backup> {
+        self.db.transaction(Access::Read, |db| {
+            self.backup_of(Contents::read(db, Keys::Stored(self.key.as_ref()))?)
+        })
+    }
+
+    /// That, and then every count, all in memory.
     pub fn backup(&self) -> Result<Backup> {
-        let mut backup = Backup::without_counts(self.contents()?);
+        let mut backup = self.backup_without_counts()?;
         counts::each_page(&self.db, |page| {
             backup.counts.extend_from_slice(page);
             Ok(())
@@ -97,16 +145,21 @@ impl Registry {
 
     /// Writes a backup of `contents` and every count, in memory that does not grow with them.
     pub fn write_backup(&self, contents: &Contents, out: impl Write) -> Result<()> {
-        let mut writer = Writer::start(out, contents).map_err(Error::Write)?;
+        let mut writer = self.backup_of(contents.clone())?.start(out)?;
         counts::each_page(&self.db, |page| writer.add(page).map_err(Error::Write))?;
         writer.finish().map(drop).map_err(Error::Write)
     }
 
     /// Fills an empty registry. Its apps are then [unconfirmed](Self::unconfirmed_apps).
     pub fn restore(&self, backup: &Backup) -> Result<()> {
-        self.change(|db, all| match all == Contents::default() {
-            true => merge(db, all, backup),
-            false => Err(Error::NotEmpty),
+        self.change("restored a backup".into(), |db, all| {
+            if all != Contents::default() {
+                return Err(Error::NotEmpty);
+            }
+            if schema::version(db)? >= 2 {
+                backup.changes.iter().try_for_each(|change| change.insert(db))?;
+            }
+            merge(db, self.key.as_ref(), all, backup)
         })
     }
 
@@ -115,7 +168,9 @@ impl Registry {
     /// A volume whose name is registered is left as it is. The caller makes sure that it is the
     /// same pool, by asking its engines the backup's probes.
     pub fn import(&self, backup: &Backup) -> Result<()> {
-        self.change(|db, all| merge(db, all, backup))
+        let orgs: Vec<_> = backup.contents.orgs.keys().map(Name::as_str).collect();
+        let what = format!("imported organization {}", orgs.join(", "));
+        self.change(what, |db, all| merge(db, self.key.as_ref(), all, backup))
     }
 
     /// Adds a backup's counts, in short transactions between which servers can work. After an
@@ -128,16 +183,26 @@ impl Registry {
         }
         Ok(())
     }
+
+    fn backup_of(&self, contents: Contents) -> Result<Backup> {
+        let format = schema::version(&self.db)?;
+        let changes = if format < 2 { Vec::new() } else { Change::read(&self.db, 0)? };
+        Ok(Backup { contents, counts: Vec::new(), changes, format, key: self.key.clone() })
+    }
 }
 
-fn merge(db: &Db, mut all: Contents, backup: &Backup) -> Result<()> {
+fn merge(db: &Db, key: Option<&SealKey>, mut all: Contents, backup: &Backup) -> Result<()> {
     for (name, volume) in &backup.contents.volumes {
         if !all.volumes.contains_key(name) {
-            volumes::insert(db, name, volume)?;
+            volumes::insert(db, key, name, volume)?;
             all.volumes.insert(name.clone(), volume.clone());
         }
     }
-    backup.contents.orgs.iter().try_for_each(|(name, org)| orgs::insert(db, &all, name, org))?;
+    backup
+        .contents
+        .orgs
+        .iter()
+        .try_for_each(|(name, org)| orgs::insert(db, key, &all, name, org))?;
     backup.contents.apps.iter().try_for_each(|(name, app)| apps::insert(db, &all, name, app))?;
     backup.contents.apps.keys().try_for_each(|name| restored::mark(db, name))?;
     let add = |rows| counts::add_array(db, Chunk::array(&[Chunk::of(rows)]));

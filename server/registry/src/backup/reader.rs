@@ -4,17 +4,17 @@ use std::cell::Cell;
 use std::fmt;
 use std::io::{self, BufReader, Read};
 
-use serde::Deserialize;
 use serde::de::{
     DeserializeSeed, Deserializer, Error as _, IgnoredAny, MapAccess, SeqAccess, Visitor,
 };
 use serde_json::Value;
 use serde_json::error::Category;
 
-use super::format::{CHUNK_ROWS, Checksum, Chunk, FORMAT};
+use super::format::{CHUNK_ROWS, Checksum, Chunk};
+use super::head::MALFORMED;
 use super::spool::SavedCounts;
 use crate::error::Result;
-use crate::{Contents, CountRow, Error};
+use crate::{CountRow, Error, schema};
 
 const MAX_FILE_BYTES: u64 = 64_000_000_000;
 /// What is not a count is held in memory.
@@ -23,9 +23,9 @@ const MAX_BYTES_WITHOUT_A_COUNT: u64 = 256_000_000;
 const MAX_LABEL_BYTES: usize = 512;
 
 const FOREIGN: &str = "`registry backup` or `org export` did not write it";
-const MALFORMED: &str = "a record is malformed";
 
-pub(super) fn read(input: impl Read) -> Result<(Contents, SavedCounts)> {
+/// The file's format, its `contents` and its counts.
+pub(super) fn read(input: impl Read) -> Result<(u64, Value, SavedCounts)> {
     let bad = |why: &str| Error::BadBackup(why.into());
     let since_count = &Cell::new(0);
     let mut found = Found {
@@ -41,9 +41,11 @@ pub(super) fn read(input: impl Read) -> Result<(Contents, SavedCounts)> {
     let result = json.deserialize_map(Part::File.of(&mut found)).and_then(|()| json.end());
 
     // serde's own messages quote values, and a value may be a key.
-    match (found.format, result.map_err(|error| (error.classify(), error))) {
-        (Some(format), _) if format != FORMAT => return Err(bad("a later release wrote it")),
-        (Some(_), Ok(())) => {}
+    let format = match (found.format, result.map_err(|error| (error.classify(), error))) {
+        (Some(format), _) if !(1..=schema::LATEST).contains(&format) => {
+            return Err(bad("a later release wrote it"));
+        }
+        (Some(format), Ok(())) => format,
         (None, Ok(()) | Err((Category::Data, _))) => return Err(bad(FOREIGN)),
         (_, Err((Category::Io, error))) => return Err(bad(&io::Error::from(error).to_string())),
         (_, Err((Category::Data, error))) => {
@@ -52,7 +54,7 @@ pub(super) fn read(input: impl Read) -> Result<(Contents, SavedCounts)> {
         (_, Err((_, error))) => {
             return Err(bad(&format!("it is not JSON, or is cut short, at line {}", error.line())));
         }
-    }
+    };
     let (Some(mut contents), Some(mut counts)) = (found.contents, found.counts) else {
         return Err(bad(MALFORMED));
     };
@@ -63,9 +65,7 @@ pub(super) fn read(input: impl Read) -> Result<(Contents, SavedCounts)> {
     if found.sha512 != Some(checksum.finish()) {
         return Err(bad("its checksum does not match, so it has changed since it was written"));
     }
-    let whole = |all: &Contents| all.apps.values().all(|app| !app.versions.is_empty());
-    let contents = Contents::deserialize(&contents).ok().filter(whole);
-    Ok((contents.ok_or_else(|| bad(MALFORMED))?, counts))
+    Ok((format, contents, counts))
 }
 
 /// For a file in which some tool has put the counts before the contents.

@@ -154,9 +154,13 @@ impl Row {
         self.text()?.parse().map_err(|_| wrong_column())
     }
 
-    pub(crate) fn bytes<T: Bytes64>(&mut self) -> Result<T> {
+    pub(crate) fn blob(&mut self) -> Result<Zeroizing<Vec<u8>>> {
         let Some(Value::Bytes(bytes)) = self.0.next() else { return Err(wrong_column()) };
-        bytes[..].try_into().map(T::from_bytes).map_err(|_| wrong_column())
+        Ok(bytes)
+    }
+
+    pub(crate) fn bytes<T: Bytes64>(&mut self) -> Result<T> {
+        self.blob()?[..].try_into().map(T::from_bytes).map_err(|_| wrong_column())
     }
 }
 
@@ -182,5 +186,7 @@ value_from! {
     String: text => Self::Text(text);
     &str: text => Self::Text(text.into());
     &Name: name => Self::Text(name.to_string());
+    Vec<u8>: bytes => Self::Bytes(bytes.into());
+    Zeroizing<Vec<u8>>: bytes => Self::Bytes(bytes);
     &[u8; 64]: bytes => Self::Bytes(bytes.to_vec().into());
 }

@@ -40,7 +40,7 @@ pub(crate) enum Migrate {
         #[arg(long, value_name = "FILE")]
         escrow_key: PathBuf,
     },
-    /// Move escrowed records to the latest version of the app that the AppID names
+    /// Move escrowed records to the latest version of the app that the AppID names, or to $bh2$
     Reblind {
         #[command(flatten)]
         table: TableArgs,

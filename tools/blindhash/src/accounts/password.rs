@@ -100,7 +100,9 @@ impl Function {
 fn verify(record: &Record, service: &ServiceArgs) -> anyhow::Result<bool> {
     let verdict = service.builder()?.build_blocking()?.verify(&read_password()?, record)?;
     if let Some(replacement) = verdict.replacement() {
-        eprintln!("the app has a newer version, so store this record in place of the old one");
+        eprintln!(
+            "there is a newer version or format, so store this record in place of the old one"
+        );
         writeln!(io::stdout(), "{replacement}")?;
     }
     Ok(verdict.is_match())
@@ -109,7 +111,7 @@ fn verify(record: &Record, service: &ServiceArgs) -> anyhow::Result<bool> {
 fn verify_locally(text: &str) -> anyhow::Result<bool> {
     let hash: OldHash = text.parse().map_err(|error| match error {
         HashError::Unknown => anyhow!(
-            "the argument is not a record, which starts with `$bh1$`\n  \
+            "the argument is not a record, which starts with `$bh1$` or `$bh2$`\n  \
              put it in single quotes, so that the shell leaves each `$` alone"
         ),
         other => anyhow!("cannot check against the argument: {other}"),

@@ -19,6 +19,12 @@ pub(crate) struct ServiceArgs {
     /// A file that holds the AppID, in place of the variable BLINDHASH_APP_ID
     #[arg(long, value_name = "FILE")]
     app_id_file: Option<PathBuf>,
+    /// A file that holds one of the app's tokens, in place of the variable BLINDHASH_TOKEN
+    #[arg(long, value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    /// Write $bh2$ records, on which guesses can be limited. The application must know the format
+    #[arg(long)]
+    per_account: bool,
     /// Trust the CA in this PEM file, in place of the system's
     #[arg(long, value_name = "FILE", env = "BLINDHASH_CA_CERT")]
     ca_cert: Option<PathBuf>,
@@ -36,7 +42,14 @@ impl ServiceArgs {
                 .map(Zeroizing::new)
                 .context("no AppID is given\n  set BLINDHASH_APP_ID, or give --app-id-file")?,
         };
-        let builder = Client::builder(url, &app_id);
+        let token = match &self.token_file {
+            Some(path) => Some(read_text(path, MAX_SECRET_BYTES)?),
+            None => std::env::var_os("BLINDHASH_TOKEN")
+                .filter(|token| !token.is_empty())
+                .map(|token| Zeroizing::new(token.to_string_lossy().into_owned())),
+        };
+        let builder = token.iter().fold(Client::builder(url, &app_id), |it, token| it.token(token));
+        let builder = if self.per_account { builder.per_account() } else { builder };
         Ok(match &self.ca_cert {
             Some(path) => builder.ca_cert_pem(read_text(path, MAX_CA_FILE_BYTES)?.as_bytes()),
             None => builder,

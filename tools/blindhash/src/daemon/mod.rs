@@ -21,7 +21,7 @@ pub(crate) use metrics::Metrics;
 pub(crate) use signals::{Signal, Signals};
 
 /// A value, or the word `off`.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct OrOff<T>(pub(crate) Option<T>);
 
 #[derive(clap::Args)]

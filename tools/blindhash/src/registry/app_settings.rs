@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use blindhash_client::EscrowPublicKey;
-use blindhash_registry::{AppName, AppSettings, Registry, Subnet, Target};
+use blindhash_registry::{AccountLimit, AppName, AppSettings, Registry, Subnet, Target};
 
 use crate::accounts::read_key;
-use crate::daemon::duration;
+use crate::daemon::{OrOff, duration, or_off};
 use crate::files::read_text;
 use crate::output::table;
 
@@ -26,6 +26,17 @@ pub(crate) struct Changes {
     /// How many requests may go beyond the baseline. Their use raises an alert
     #[arg(long, value_name = "N")]
     burst: Option<u32>,
+    /// Whether a request must show one of the app's tokens
+    #[arg(long, value_name = "on|off", value_parser = clap::builder::BoolishValueParser::new())]
+    #[arg(hide_possible_values = true)]
+    require_token: Option<bool>,
+    /// The different passwords that each server lets be tried on one $bh2$ record, such as 20/1h
+    #[arg(long, value_name = "N/TIME|off", value_parser = or_off(account_limit))]
+    account_limit: Option<OrOff<AccountLimit>>,
+    /// Whether a request must name its account. With this on, no $bh1$ record can log in
+    #[arg(long, value_name = "on|off", value_parser = clap::builder::BoolishValueParser::new())]
+    #[arg(hide_possible_values = true)]
+    require_account: Option<bool>,
     /// Whether a growth of the volume makes a new version, which every client must then store
     #[arg(long, value_name = "on|off", value_parser = clap::builder::BoolishValueParser::new())]
     #[arg(hide_possible_values = true)]
@@ -62,6 +73,12 @@ pub(crate) struct Changes {
     /// The same for requests from addresses that are not allowed
     #[arg(long, value_name = "N", help_heading = "Alerts")]
     alert_ip_rejected: Option<u32>,
+    /// The same for requests for an account that is at its limit
+    #[arg(long, value_name = "N", help_heading = "Alerts")]
+    alert_account_limited: Option<u32>,
+    /// The same for requests that lack a token which they need
+    #[arg(long, value_name = "N", help_heading = "Alerts")]
+    alert_token_rejected: Option<u32>,
     /// The least time between two alerts of one kind, such as 15m
     #[arg(long, value_name = "TIME", value_parser = duration, help_heading = "Alerts")]
     alert_every: Option<Duration>,
@@ -71,6 +88,7 @@ pub(crate) struct Changes {
 enum Setting {
     Allow,
     Rate,
+    AccountLimit,
     Server,
     TimeoutMs,
     Retries,
@@ -95,6 +113,9 @@ impl Changes {
             replace(&mut settings.notify, notify);
             settings.rate = self.rate.or(settings.rate);
             settings.burst = self.burst.unwrap_or(settings.burst);
+            settings.require_token = self.require_token.unwrap_or(settings.require_token);
+            settings.account_limit = self.account_limit.map_or(settings.account_limit, |it| it.0);
+            settings.require_account = self.require_account.unwrap_or(settings.require_account);
             settings.auto_grow = self.auto_grow.unwrap_or(settings.auto_grow);
             settings.timeout_ms = self.timeout_ms.or(settings.timeout_ms);
             settings.retries = self.retries.or(settings.retries);
@@ -104,6 +125,8 @@ impl Changes {
             alert.burst = self.alert_burst.unwrap_or(alert.burst);
             alert.rate_exceeded = self.alert_rate_exceeded.unwrap_or(alert.rate_exceeded);
             alert.ip_rejected = self.alert_ip_rejected.unwrap_or(alert.ip_rejected);
+            alert.account_limited = self.alert_account_limited.unwrap_or(alert.account_limited);
+            alert.token_rejected = self.alert_token_rejected.unwrap_or(alert.token_rejected);
             alert.quiet_seconds =
                 self.alert_every.map_or(alert.quiet_seconds, |time| time.as_secs() as u32);
         };
@@ -116,6 +139,7 @@ impl Setting {
         match self {
             Self::Allow => settings.allow.clear(),
             Self::Rate => (settings.rate, settings.burst) = (None, 0),
+            Self::AccountLimit => settings.account_limit = None,
             Self::Server => settings.servers.clear(),
             Self::TimeoutMs => settings.timeout_ms = None,
             Self::Retries => settings.retries = None,
@@ -131,12 +155,16 @@ pub(super) fn print(settings: &AppSettings) -> anyhow::Result<()> {
         let lines: Vec<_> = values.into_iter().map(|value| value.to_string()).collect();
         if lines.is_empty() { format!("({unset})") } else { lines.join("\n") }
     }
+    let switch = |is_on| String::from(if is_on { "on" } else { "off" });
     let alert = &settings.thresholds;
     let rows = [
         ("allow", lines(&settings.allow, "any address")),
         ("rate", lines(settings.rate, "no limit")),
         ("burst", settings.burst.to_string()),
-        ("auto-grow", if settings.auto_grow { "on" } else { "off" }.into()),
+        ("require-token", switch(settings.require_token)),
+        ("account-limit", lines(settings.account_limit, "no limit")),
+        ("require-account", switch(settings.require_account)),
+        ("auto-grow", switch(settings.auto_grow)),
         ("server", lines(&settings.servers, "the one that is asked")),
         ("timeout-ms", lines(settings.timeout_ms, "the client's own")),
         ("retries", lines(settings.retries, "the client's own")),
@@ -145,12 +173,18 @@ pub(super) fn print(settings: &AppSettings) -> anyhow::Result<()> {
         ("alert-burst", alert.burst.to_string()),
         ("alert-rate-exceeded", alert.rate_exceeded.to_string()),
         ("alert-ip-rejected", alert.ip_rejected.to_string()),
+        ("alert-account-limited", alert.account_limited.to_string()),
+        ("alert-token-rejected", alert.token_rejected.to_string()),
         (
             "alert-every",
             humantime::format_duration(Duration::from_secs(alert.quiet_seconds.into())).to_string(),
         ),
     ];
     table(["SETTING", "VALUE"], rows.map(|(name, value)| [name.into(), value]))
+}
+
+fn account_limit(text: &str) -> Result<AccountLimit, String> {
+    text.parse().map_err(|error| format!("{error}; or off"))
 }
 
 fn read_targets(path: &Path) -> anyhow::Result<Vec<Target>> {

@@ -10,6 +10,7 @@ use serde_json::json;
 
 use super::app_settings::{self, Changes};
 use super::stats::Period;
+use super::tokens::{Tokens, warn_of_gaps};
 use super::{Confirm, remind_to_back_up};
 use crate::files::read_hex;
 use crate::output::{Format, say, table, time};
@@ -73,6 +74,9 @@ pub(crate) enum Apps {
         #[command(flatten)]
         changes: Box<Changes>,
     },
+    /// Make, list and revoke tokens, which can be replaced without touching a record
+    #[command(subcommand)]
+    Token(Tokens),
     /// List the apps
     List {
         /// Only those of this organization
@@ -151,6 +155,7 @@ impl Apps {
                 let version = registry.create_app(&name, &app_id, &volume, pool_size, reads)?;
                 if let Some(model) = model {
                     registry.set_app(&name, |settings| *settings = model.settings)?;
+                    warn_of_gaps(&name, registry.contents()?.app(&name)?);
                 }
                 if imported.is_some() {
                     eprintln!(
@@ -160,7 +165,7 @@ impl Apps {
                 remind_to_back_up();
                 let hex = app_id.expose_hex();
                 format.print(&json!({ "name": name, "app_id": *hex, "version": 1 }), |_| {
-                    say!("created {name}: {}", describe(1, &version))?;
+                    say!("created {name}: {}", version.describe(1))?;
                     match imported {
                         Some(_) => Ok(()),
                         None => say!(
@@ -181,13 +186,13 @@ impl Apps {
                 registry.remake_version(&name, number, &version)?;
                 eprintln!("verify a password that you know, with a record of version {number}");
                 remind_to_back_up();
-                say!("remade {name}: {}", describe(number, &version))
+                say!("remade {name}: {}", version.describe(number))
             }
             Self::Upgrade { app: Which { name }, pool_size, reads: read_count, volume, .. } => {
                 let (number, version) = registry
                     .upgrade_app(&name, &VersionChange { volume, pool_size, read_count })?;
                 remind_to_back_up();
-                say!("upgraded {name}: {}", describe(number, &version))
+                say!("upgraded {name}: {}", version.describe(number))
             }
             Self::ConfirmVersions { app: Which { name }, highest } => {
                 registry.confirm_versions(&name, highest)?;
@@ -195,8 +200,11 @@ impl Apps {
             }
             Self::Set { app: Which { name }, changes } => {
                 changes.apply(registry, &name)?;
-                app_settings::print(&registry.contents()?.app(&name)?.settings)
+                let all = registry.contents()?;
+                warn_of_gaps(&name, all.app(&name)?);
+                app_settings::print(&all.app(&name)?.settings)
             }
+            Self::Token(command) => command.run(registry),
             Self::List { org, format } => {
                 org.as_ref().map(|org| all.org(org)).transpose()?;
                 let apps = all
@@ -255,8 +263,4 @@ fn print<'a>(rows: impl Iterator<Item = (&'a Shown<'a>, &'a Numbered<'a>)>) -> a
         cells.map(ToString::to_string)
     });
     table(["APP", "STATE", "VERSION", "VOLUME", "POOL", "READS"], rows)
-}
-
-fn describe(number: u32, Version { volume, pool_size, read_count }: &Version) -> String {
-    format!("version {number} makes {read_count} reads in {pool_size} of volume {volume}")
 }

@@ -15,7 +15,7 @@ use zeroize::Zeroizing;
 const SAMPLE_BYTES: usize = 1_000_000;
 
 /// Reads a backup however it was saved: UTF-8, UTF-16 or Windows-1252.
-pub(super) fn read(path: &Path) -> anyhow::Result<(Backup, SavedCounts)> {
+pub(super) fn read(path: &Path, registry: &Registry) -> anyhow::Result<(Backup, SavedCounts)> {
     let mut sample = Zeroizing::new(Vec::with_capacity(SAMPLE_BYTES));
     let file = File::open(path)
         .and_then(|file| (&file).take(SAMPLE_BYTES as u64).read_to_end(&mut sample).map(|_| file))
@@ -31,7 +31,7 @@ pub(super) fn read(path: &Path) -> anyhow::Result<(Backup, SavedCounts)> {
         .encoding(Some(encoding))
         .bom_override(true)
         .build(sample.as_slice().chain(file));
-    Backup::read(text).with_context(|| format!("cannot use {}", path.display()))
+    registry.read_backup(text).with_context(|| format!("cannot use {}", path.display()))
 }
 
 /// Puts a backup with counts in place of the one without, which stays whole until then.

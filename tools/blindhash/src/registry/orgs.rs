@@ -94,14 +94,17 @@ impl Orgs {
                     anyhow::Ok(Volume::new(probes, Vec::new(), Some(org.clone()))?)
                 })?;
                 write_new(&out, export.render().as_bytes())?;
-                say!("wrote {}: it holds the key of {org}, so encrypt it", out.display())?;
+                say!(
+                    "wrote {}: it holds the key of {org} in the clear, so encrypt it",
+                    out.display()
+                )?;
                 let mut volumes = export.contents.volumes.iter();
                 volumes.try_for_each(|(name, volume)| {
                     say!("its apps need {} of volume {name}", volume.size)
                 })
             }
             Self::Import { input, network } => {
-                let (export, counts) = backups::read(&input)?;
+                let (export, counts) = backups::read(&input, registry)?;
                 let Contents { volumes, orgs, .. } = &export.contents;
                 for (name, theirs) in volumes {
                     let Ok(ours) = all.volume(name) else { continue };

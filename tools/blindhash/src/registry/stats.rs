@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use blindhash_registry::{AppName, EngineAddress, Registry, now_ms};
-use blindhash_server::{APP_COUNTS, ENGINE_COUNTS};
+use blindhash_server::{APP_COUNTS, ENGINE_COUNTS, GUARD_COUNTS};
 use serde_json::{Map, Value};
 
 use crate::daemon::duration;
@@ -24,11 +24,13 @@ pub(crate) struct Period {
 
 impl Period {
     pub(super) fn of_app(&self, registry: &Registry, app: &AppName) -> anyhow::Result<()> {
-        let intervals = self.read(registry, &app.to_string(), APP_COUNTS)?.into_iter();
+        let names: [_; APP_COUNTS.len() + GUARD_COUNTS.len()] =
+            [&APP_COUNTS[..], &GUARD_COUNTS].concat().try_into().expect("the lengths add up");
+        let intervals = self.read(registry, &app.to_string(), names)?.into_iter();
         let row = |(start_s, counts): (u64, [u64; _])| {
             std::iter::once(time(start_s).into()).chain(counts.map(Value::from)).collect()
         };
-        self.print(&[&["start"], &APP_COUNTS[..]].concat(), intervals.map(row).collect())
+        self.print(&[&["start"], &names[..]].concat(), intervals.map(row).collect())
     }
 
     pub(super) fn of_engines(

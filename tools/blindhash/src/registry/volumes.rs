@@ -1,9 +1,9 @@
-//! `blindhash registry`.
+//! `blindhash registry`: volumes, engines and backups.
 
 use std::path::PathBuf;
 
 use blindhash_packet::{Name, OrgKey, PoolSize};
-use blindhash_registry::{Backup, Contents, EngineAddress, Error, Registry, Volume};
+use blindhash_registry::{Contents, EngineAddress, Error, Registry, Volume};
 use serde::Serialize;
 
 use super::probes::Network;
@@ -74,7 +74,7 @@ pub(crate) enum Volumes {
         #[command(flatten)]
         period: Period,
     },
-    /// Write the volumes, organizations and apps to a file. It holds every organization's key
+    /// Write the volumes, organizations and apps to a file. It holds every organization's key, sealed if the registry is
     Backup {
         /// The file to make
         #[arg(long, value_name = "FILE")]
@@ -163,22 +163,33 @@ impl Volumes {
                 period.of_engines(registry, &all.volume(&name)?.engines)
             }
             Self::Backup { out, with_counts } => {
+                let backup = registry.backup_without_counts()?;
+                let all = &backup.contents;
                 anyhow::ensure!(
-                    all != Contents::default(),
+                    *all != Contents::default(),
                     "this registry is empty, so there is nothing to back up"
                 );
-                write_new(&out, Backup::without_counts(all.clone()).render().as_bytes())?;
+                write_new(&out, backup.render().as_bytes())?;
                 if with_counts {
-                    backups::add_counts(&out, registry, &all)?;
+                    backups::add_counts(&out, registry, all)?;
                 }
-                note_backup(registry, &all);
-                say!("wrote {}: {}\nit holds their keys, so encrypt it", out.display(), sizes(&all))
+                note_backup(registry, all);
+                let advice = match backup.is_sealed() {
+                    true => "it is sealed, and is of no use without the registry's present key",
+                    false => "it holds their keys, so encrypt it",
+                };
+                say!("wrote {}: {}\n{advice}", out.display(), sizes(all))
             }
             Self::Restore { input } => {
-                let (backup, counts) = backups::read(&input)?;
+                let (backup, counts) = backups::read(&input, registry)?;
                 registry.restore(&backup)?;
                 note_backup(registry, &backup.contents);
                 warn_of_lost_versions();
+                if backup.contents.apps.values().any(|app| !app.tokens.is_empty()) {
+                    eprintln!(
+                        "any token that was revoked since then is valid again: revoke it anew"
+                    );
+                }
                 say!("restored {}", sizes(&backup.contents))?;
                 backups::restore_counts(registry, counts)
             }

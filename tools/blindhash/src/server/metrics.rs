@@ -1,6 +1,8 @@
 //! What the server shows on its admin port.
 
-use blindhash_server::{APP_COUNTS, EngineStats, LATENCY_BOUNDS_US, Server, Standing};
+use blindhash_server::{
+    APP_COUNTS, EngineStats, GUARD_COUNTS, LATENCY_BOUNDS_US, Server, Standing,
+};
 
 use super::tls::check_dates;
 use crate::daemon::{Metrics, Observed};
@@ -12,10 +14,13 @@ impl Observed for Server {
 
     fn metrics(&self) -> Metrics {
         let (mut metrics, stats) = (Metrics::default(), self.stats());
-        let events = stats.apps.iter().flat_map(|(app, counts)| {
-            let labels = move |event: &str| vec![("app", app.to_string()), ("event", event.into())];
-            APP_COUNTS.map(labels).into_iter().zip(*counts)
-        });
+        let events =
+            stats.apps.iter().zip(&stats.guards).flat_map(|((app, counts), (_, guards))| {
+                let labels =
+                    move |event: &str| vec![("app", app.to_string()), ("event", event.into())];
+                let names = APP_COUNTS.into_iter().chain(GUARD_COUNTS);
+                names.map(labels).zip(counts.iter().chain(guards).copied())
+            });
         metrics.counter("app_events", "What became of each app's requests", events);
         let refusals =
             stats.refusals.iter().map(|&(reason, n)| (vec![("reason", reason.into())], n));
@@ -54,6 +59,8 @@ impl Observed for Server {
         let expiry = one(*stats.certificate.end());
         metrics.gauge("certificate_expiry_seconds", "When the certificate ends", expiry);
         metrics.gauge("registry_up", "Whether the registry answers", one(stats.registry_up.into()));
+        let fits = one(stats.registry_key_fits.into());
+        metrics.gauge("registry_key_fits", "Whether its key opens the registry", fits);
         metrics.gauge("servers", "Servers that share the registry", one(stats.servers));
         metrics.counter("alerts_sent", "Alerts that reached a target", one(stats.alerts_sent));
         metrics.counter("alerts_failed", "Alerts that were given up", one(stats.alerts_failed));

@@ -106,6 +106,7 @@ impl Args {
     fn settings(&self) -> anyhow::Result<Settings> {
         let cores = CoreList::resolve(self.cores.as_ref())?;
         let mut settings = Settings::new(self.listen, self.location.text()?.into(), cores);
+        settings.registry_key = self.location.key()?;
         settings.private_network = self.private_network;
         settings.proxy_protocol = self.proxy_protocol.clone();
         settings.forwarded_for = self.forwarded_for.clone();

@@ -167,6 +167,14 @@ impl Report {
         if page.get("registry_up", &[]) == Some(0) {
             self.add(format!("the server at {admin} cannot read the registry"), MEND_REGISTRY);
         }
+        if page.get("registry_key_fits", &[]) == Some(0) {
+            self.add(
+                format!(
+                    "the server at {admin} lacks the registry's key, and learns no new organization"
+                ),
+                "name the key's file as registry_key in its settings, and restart it",
+            );
+        }
         let (used, unused): (Vec<_>, Vec<_>) =
             page.all("engine_up").iter().partition(|sample| sample.value == 1);
         for address in unused.iter().map(|sample| sample.label("engine")) {
@@ -209,7 +217,7 @@ impl Report {
             None if !apps.is_empty() => self.add("no backup of the registry is on record", step),
             Some(backup) if !backup.is_current => {
                 self.add(
-                    "a volume, organization, app or version has changed since the last backup",
+                    "a volume, organization, app, version or token has changed since the last backup",
                     step,
                 );
             }

@@ -75,7 +75,7 @@ pub(super) struct App {
     /// How far back the counts go.
     pub(super) seconds: u64,
     pub(super) authorized: u64,
-    /// By the allow-list or the rate limit.
+    /// By the allow-list or a limit, or for want of a token or an account.
     pub(super) refused: u64,
     /// Of those authorized, the ones that got no answer.
     pub(super) failed: u64,

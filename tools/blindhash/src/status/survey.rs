@@ -16,6 +16,9 @@ const PATIENCE: Duration = Duration::from_millis(1700);
 /// The engines must be left time for their probes.
 const REGISTRY_PATIENCE: Duration = Duration::from_millis(1200);
 
+const REFUSED: [&str; 5] =
+    ["ip_rejected", "rate_exceeded", "token_rejected", "account_rejected", "account_limited"];
+
 #[derive(Clone, Copy)]
 pub(super) struct Port {
     pub(super) address: SocketAddr,
@@ -94,7 +97,7 @@ impl Books {
                 limit: app.settings.rate.map(u32::from),
                 seconds,
                 authorized: sum(&["authorized"]),
-                refused: sum(&["ip_rejected", "rate_exceeded"]),
+                refused: sum(&REFUSED),
                 failed: sum(&["timeouts", "overloaded"]),
             });
         }

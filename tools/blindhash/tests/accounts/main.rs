@@ -8,3 +8,4 @@ mod migration;
 mod operator;
 mod passwords;
 mod refusals;
+mod theft;

@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
-use blindhash_client::{Client, blocking};
+use blindhash_client::{Builder, Client, blocking};
 use blindhash_testkit::{Daemon, Https, Run, Site, free_port, wait_until};
 
 /// Written by PHP's `password_hash`.
@@ -76,8 +76,11 @@ impl Operator {
     }
 
     pub(crate) fn client(&self) -> blocking::Client {
-        let builder = Client::builder(&self.url(), &self.app_id);
-        builder.ca_cert_pem(self.read("tls.crt").as_bytes()).build_blocking().unwrap()
+        self.builder().build_blocking().unwrap()
+    }
+
+    pub(crate) fn builder(&self) -> Builder {
+        Client::builder(&self.url(), &self.app_id).ca_cert_pem(self.read("tls.crt").as_bytes())
     }
 
     fn url(&self) -> String {

@@ -1,6 +1,8 @@
 //! What a release stored still opens. `0.1.0/README.md` says how its files were made.
 #![allow(clippy::unwrap_used, reason = "a fixture that fails should fail its test")]
 
+mod upgrade;
+
 use std::os::unix::fs::MetadataExt;
 
 use blindhash_testkit::{Damage, Drives, Run};
@@ -58,13 +60,51 @@ fn its_counts_restore_from_a_pipe_in_any_encoding_and_are_saved_on_request() {
         std::fs::remove_file(drives.path("registry.db")).unwrap();
         Run::of(drives.command("registry restore --in /dev/stdin"), &bytes).expect(0, "apps: 1");
         drives.ok("registry backup --out all.json --with-counts");
-        assert!(json("all.json") == json("backup.json"));
+        for part in ["/records/counts", "/records/contents/orgs", "/records/contents/apps"] {
+            assert!(
+                json("all.json").pointer(part).unwrap()
+                    == json("backup.json").pointer(part).unwrap()
+            );
+        }
         assert_eq!(drives.path("all.json").metadata().unwrap().mode() & 0o777, 0o600);
         std::fs::remove_file(drives.path("all.json")).unwrap();
     }
     drives.ok("registry backup --out keys.json");
-    assert!(json("keys.json")["records"]["contents"] == json("backup.json")["records"]["contents"]);
-    assert_eq!(json("keys.json")["records"]["counts"], serde_json::json!([]));
+    let mut keys = json("keys.json");
+    keys["records"]["contents"].as_object_mut().unwrap().remove("changes").unwrap();
+    assert!(keys["records"]["contents"] == json("backup.json")["records"]["contents"]);
+    assert_eq!(keys["records"]["counts"], serde_json::json!([]));
+    assert_eq!(keys["blindhash_registry"], 2);
+}
+
+#[test]
+fn its_registry_keeps_its_schema_and_backup_format_until_it_is_upgraded_and_sealed() {
+    let mut drives = stored();
+    let json = |name| serde_json::from_str::<serde_json::Value>(&drives.read(name)).unwrap();
+    drives.ok("registry backup --out first.json --with-counts");
+    assert!(json("first.json") == json("backup.json"));
+    for command in [
+        "app set acme/web --require-token on",
+        "app set acme/web --account-limit 20/1h",
+        "app set acme/web --require-account on",
+        "app set acme/web --alert-token-rejected 5",
+        "app token create acme/web web1",
+        "registry seal --registry-key registry.key",
+        "registry changes",
+    ] {
+        drives.run(command).expect(2, "would ignore it").expect(2, "blindhash registry upgrade");
+    }
+    assert!(!drives.path("registry.key").exists());
+
+    drives.ok("registry upgrade");
+    drives.run("registry upgrade").expect(0, "already");
+    drives.ok("registry backup --out second.json --with-counts");
+    let mut records = json("second.json")["records"].take();
+    records["contents"].as_object_mut().unwrap().remove("changes").unwrap();
+    assert!(records == json("backup.json")["records"]);
+    drives.set("BLINDHASH_REGISTRY_KEY_FILE", "registry.key");
+    drives.ok("registry seal");
+    assert_logins(&drives);
 }
 
 #[test]

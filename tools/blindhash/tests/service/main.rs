@@ -11,11 +11,14 @@ mod connections;
 mod dev;
 mod engines;
 mod fleet;
+mod guesses;
 mod load;
 mod log;
 mod moving;
 mod receivers;
+mod sealing;
 mod status;
+mod tokens;
 mod trouble;
 
 use blindhash_testkit::{Service, Site};
