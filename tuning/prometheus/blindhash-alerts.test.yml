@@ -203,7 +203,7 @@ tests:
 
   - interval: 1m
     input_series:
-      - series: 'blindhash_server_app_events_total{event="account_limited"}'
+      - series: 'blindhash_server_app_events_total{event="account_locked"}'
         values: 0x30 1+1x30
     promql_expr_test:
       - { expr: 'ALERTS{alertname="BlindhashAccountLimited"}', eval_time: 29m }

@@ -76,7 +76,7 @@ groups:
 
       # Someone is guessing, at the login form or with a stolen table.
       - alert: BlindhashAccountLimited
-        expr: increase(blindhash_server_app_events_total{event="account_limited"}[10m]) > 0
+        expr: increase(blindhash_server_app_events_total{event="account_locked"}[10m]) > 0
         labels: { severity: ticket }
         annotations:
           summary: An account is at its limit of guesses

@@ -75,14 +75,14 @@ impl Guesses {
     }
 
     /// Decides whether an answer may go out. At the limit none does: to let a remembered one through
-    /// would tell a thief, without end, whether each guess is the right one.
+    /// would tell a thief, without end, whether each guess is the right one. Returns the guesses left.
     pub(crate) fn charge(
         &self,
         who: Subject,
         limit: AccountLimit,
         salt2: &Salt2,
         now: Duration,
-    ) -> Result<(), Locked> {
+    ) -> Result<u32, Locked> {
         let answer = (self.digest(&[salt2.expose()]).0 as u32).max(1);
         let mut set = self.set(who);
         let worth = |place: &Place| (place.tag != who.tag, place.guesses_at(now), place.until_ms);
@@ -97,7 +97,7 @@ impl Guesses {
                 place.until_ms = end_of_period(limit, now);
             }
         }
-        Ok(())
+        Ok(limit.guesses - place.guesses_at(now))
     }
 
     fn set(&self, who: Subject) -> MutexGuard<'_, [Place; PLACES]> {
@@ -165,7 +165,7 @@ mod tests {
         fn ask(&self, account: u64, password: u64, now: Duration) -> Result<(), Locked> {
             let mut salt2 = [0; 64];
             salt2[..8].copy_from_slice(&password.to_be_bytes());
-            self.0.charge(self.who(account), self.1, &Salt2::new(salt2), now)
+            self.0.charge(self.who(account), self.1, &Salt2::new(salt2), now).map(drop)
         }
 
         /// How many of these passwords get their answer.

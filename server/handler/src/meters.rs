@@ -11,8 +11,14 @@ use crate::limiter::Bucket;
 pub const APP_COUNTS: [&str; 7] =
     ["authorized", "burst", "ip_rejected", "rate_exceeded", "pool_reads", "timeouts", "overloaded"];
 /// What is counted for each app about tokens and accounts, by the same names.
-pub const GUARD_COUNTS: [&str; 5] =
-    ["no_token", "token_rejected", "no_account", "account_rejected", "account_limited"];
+pub const GUARD_COUNTS: [&str; 6] = [
+    "no_token",
+    "token_rejected",
+    "no_account",
+    "account_rejected",
+    "account_limited",
+    "account_locked",
+];
 /// What is counted for each engine. `latency_us` is the sum over its `answers`.
 pub const ENGINE_COUNTS: [&str; 5] = ["requests", "probes", "answers", "timeouts", "latency_us"];
 /// The upper bounds of the buckets of an engine's latency.
@@ -39,6 +45,7 @@ pub(crate) enum GuardCount {
     NoAccount,
     AccountRejected,
     AccountLimited,
+    AccountLocked,
 }
 
 /// The places in [`ENGINE_COUNTS`].

@@ -82,16 +82,16 @@ fn read_volumes(db: &Db, keys: Keys<'_>) -> Result<BTreeMap<Name, Volume>> {
     for mut row in db.query(probes, &[])? {
         let (name, read_count, pool_size) = (row.parsed()?, row.limited()?, row.limited()?);
         let (stored, indexer, salt2) = (row.blob()?, row.bytes()?, row.bytes()?);
-        let probe = match keys {
-            Keys::Stored(seal) => {
-                let org_key = Place::Probe(&name).load(seal, &stored)?;
-                Some(Probe { query: Query { read_count, pool_size, org_key, indexer }, salt2 })
-            }
-            Keys::Known(known) => {
-                let mut probes = known.volumes.get(&name).into_iter().flat_map(|it| &it.probes);
-                probes.find(|probe| probe.query.indexer == indexer).cloned()
-            }
+        let org_key = match keys {
+            Keys::Stored(seal) => Some(Place::Probe(&name).load(seal, &stored)?),
+            // A growth's probes have the key of those before them. A wrong guess fails the probe.
+            Keys::Known(known) => known.volumes.get(&name).and_then(|Volume { probes, .. }| {
+                let same = probes.iter().find(|probe| probe.query.indexer == indexer);
+                same.or(probes.last()).map(|probe| probe.query.org_key.clone())
+            }),
         };
+        let query = org_key.map(|org_key| Query { read_count, pool_size, org_key, indexer });
+        let probe = query.map(|query| Probe { query, salt2 });
         volumes.get_mut(&name).ok_or_else(orphan)?.probes.extend(probe);
     }
     for mut row in db.query("SELECT volume, address FROM engines", &[])? {

@@ -15,7 +15,11 @@ impl Registry {
     /// A server that fell silent with no goodbye may have been killed, or may be cut off and still
     /// serve. Only the caller can know that `silent_servers_are_gone`.
     pub fn upgrade(&self, silent_servers_are_gone: bool) -> Result<bool> {
+        if self.schema()? == schema::LATEST {
+            return Ok(false);
+        }
         self.db.transaction(Access::Write, |db| {
+            // Two such commands may meet.
             registry::lock(db)?;
             if schema::version(db)? == schema::LATEST {
                 return Ok(false);

@@ -98,7 +98,11 @@ impl Gate {
     pub(super) fn settle(&self, toll: Toll<'_>, salt2: &Salt2, now: Instant) -> Result<(), Denial> {
         let Some((table, who, limit)) = toll.account else { return Ok(()) };
         let charged = table.charge(who, limit, salt2, self.fleet.clock(now));
-        charged.map_err(|locked| self.lock_out(toll.entry, locked))
+        // A thief who stops here is never refused, and must be noticed all the same.
+        if charged.map_err(|locked| self.lock_out(toll.entry, locked))? == 0 {
+            toll.entry.meter.count_guard(self.core, GuardCount::AccountLocked);
+        }
+        Ok(())
     }
 
     fn check_token(&self, entry: &Entry, shown: Option<&[u8]>) -> Result<(), Refusal> {

@@ -96,6 +96,7 @@ fn raise_alert(
         "rate_exceeded" => ("rate_exceeded", "exceeded the rate limit"),
         "ip_rejected" => ("ip_rejected", "came from an IP address that is rejected"),
         "account_limited" => ("account_limited", "were for an account that is at its limit"),
+        "account_locked" => ("account_limited", "took an account to its limit"),
         "token_rejected" => ("token_rejected", "had its AppID, and no token that is valid"),
         _ => return Ok(()),
     };

@@ -102,6 +102,9 @@ impl Changes {
             self != Self::default(),
             "no setting is given\n  `blindhash app set --help` lists them"
         );
+        if self.account_limit.is_some_and(|it| it.0.is_some_and(|limit| limit.guesses == 1)) {
+            eprintln!("warning: with a limit of 1, an account's first login locks it");
+        }
         let escrow_key = self.escrow_key.as_deref().map(read_key::<EscrowPublicKey>).transpose()?;
         let mut notify = self.notify;
         notify

@@ -1,13 +1,15 @@
 //! The commands for the registry as a whole: its schema, its key and its record of changes.
 
+use std::fs::File;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-use blindhash_registry::{Change, Registry, SealKey, now_ms};
+use blindhash_registry::{Change, Contents, Registry, SealKey, now_ms};
 use serde_json::json;
 
-use super::location::{Location, read_key};
+use super::location::{Location, read_key, refuse_key_as_name};
 use crate::daemon::duration;
 use crate::files::write_new;
 use crate::output::{Format, say, table, time};
@@ -40,6 +42,12 @@ pub(crate) enum Care {
     },
 }
 
+/// The file of the key that is to be, and that key if the file exists.
+struct NewKey<'a> {
+    path: &'a Path,
+    key: Option<SealKey>,
+}
+
 impl Care {
     pub(super) fn run(self, location: &Location) -> anyhow::Result<()> {
         if !matches!(self, Self::Seal) {
@@ -56,25 +64,27 @@ impl Care {
             Self::Seal => {
                 let path = location.completed()?.registry_key;
                 let path = path.context("no key file is named\n  give --registry-key FILE")?;
+                let new = NewKey::at(&path)?;
                 ensure!(
-                    !registry.is_sealed()? || fits(&registry, &path)?,
+                    !registry.is_sealed()? || new.fits(&registry)?,
                     "the registry is sealed already, with another key than {}\n  \
                      `blindhash registry rekey` changes the key",
                     path.display()
                 );
-                seal(registry, &path, || Ok(None))
+                new.seal(registry, None)
             }
             Self::Rekey { new_key } => {
-                let present = location.completed()?;
                 ensure!(
                     registry.is_sealed()?,
                     "the registry is not sealed\n  run `blindhash registry seal`"
                 );
+                let (present, new) = (location.completed()?.key()?, NewKey::at(&new_key)?);
+                let present_fits = present.as_ref().map(|key| registry.is_sealed_with(key));
                 ensure!(
-                    present.registry_key.as_ref() != Some(&new_key),
-                    "--new-key names the present key's file\n  name one that does not exist yet"
+                    !(present_fits.transpose()? == Some(true) && new.fits(&registry)?),
+                    "--new-key holds the present key\n  name a file that does not exist yet"
                 );
-                seal(registry, &new_key, || present.key())
+                new.seal(registry, present)
             }
             Self::Changes { since, format } => {
                 let since_ms = since.map_or(0, |it| now_ms().saturating_sub(it.as_millis() as u64));
@@ -91,42 +101,58 @@ impl Care {
     }
 }
 
-/// Each step leaves the registry whole under a key that is on disk, so a run that was cut short can
-/// be repeated.
-fn seal(
-    mut registry: Registry,
-    path: &Path,
-    present: impl FnOnce() -> anyhow::Result<Option<SealKey>>,
-) -> anyhow::Result<()> {
-    if !fits(&registry, path)? {
-        registry = registry.with_key(present()?);
-        registry.check_sealable()?;
-        if is_yet_to_be_made(path) {
-            write_new(path, SealKey::random()?.expose_text().as_bytes())?;
-            say!("wrote a new key to {}", path.display())?;
-        }
-        // A key that someone has only just written must outlast a power cut too.
-        let key = read_key(path)?;
-        let _ = std::fs::File::open(path).and_then(|file| file.sync_all());
-        registry.seal(key)?;
+impl<'a> NewKey<'a> {
+    fn at(path: &'a Path) -> anyhow::Result<Self> {
+        refuse_key_as_name(path)?;
+        let is_absent = matches!(path.try_exists(), Ok(false));
+        Ok(Self { path, key: (!is_absent).then(|| read_key(path)).transpose()? })
     }
-    registry.wipe_free_space().context(
-        "the registry is sealed, but its free space may still hold what was there before\n  \
-         run the same command again",
-    )?;
-    say!(
-        "the registry is sealed with {}\n\
-         if that file is lost, so is every password: keep a copy, apart from the backups\n\
-         give it to each server as registry_key and restart them, then run `blindhash registry backup`",
-        path.display()
-    )
+
+    fn fits(&self, registry: &Registry) -> anyhow::Result<bool> {
+        Ok(self.key.as_ref().map(|key| registry.is_sealed_with(key)).transpose()? == Some(true))
+    }
+
+    /// Each step leaves the registry whole under a key that is on disk, so a run that was cut short
+    /// can be repeated.
+    fn seal(self, mut registry: Registry, present: Option<SealKey>) -> anyhow::Result<()> {
+        let name = self.path.display();
+        if !self.fits(&registry)? {
+            registry = registry.with_key(present);
+            registry.check_sealable()?;
+            let key = self.key.clone().map_or_else(|| make_key(self.path), Ok)?;
+            sync(self.path).with_context(|| format!("cannot write {name} to its drive"))?;
+            registry.seal(key).context("nothing was changed, so run the same command again")?;
+            if registry.contents()? == Contents::default() {
+                eprintln!("the registry is new or empty: if it should not be, check --registry");
+            }
+        }
+        registry.wipe_free_space().context(
+            "the registry is sealed, but its free space still holds what was there before, so run \
+             the same command again",
+        )?;
+        say!(
+            "the registry is sealed with {name}\n\
+             if that file is lost, so is every password: keep a copy, apart from the backups\n\
+             give it to each server as registry_key and restart them, then run `blindhash registry backup`"
+        )
+    }
 }
 
-fn fits(registry: &Registry, path: &Path) -> anyhow::Result<bool> {
-    Ok(!is_yet_to_be_made(path) && registry.is_sealed_with(&read_key(path)?)?)
+fn make_key(path: &Path) -> anyhow::Result<SealKey> {
+    let key = SealKey::random()?;
+    write_new(path, key.expose_text().as_bytes())?;
+    say!("wrote a new key to {}", path.display()).map(|()| key)
 }
 
-fn is_yet_to_be_made(path: &Path) -> bool {
-    let is_key = path.to_str().is_some_and(|text| text.parse::<SealKey>().is_ok());
-    !is_key && matches!(path.try_exists(), Ok(false))
+/// A key that someone else has only just written must outlast a power cut too.
+fn sync(path: &Path) -> io::Result<()> {
+    if !path.metadata()?.is_file() {
+        return Ok(());
+    }
+    let path = path.canonicalize()?;
+    path.ancestors().take(2).try_for_each(|path| match File::open(path)?.sync_all() {
+        // fsync(2): so says a file system that has nothing to write.
+        Err(error) if error.kind() == io::ErrorKind::InvalidInput => Ok(()),
+        result => result,
+    })
 }

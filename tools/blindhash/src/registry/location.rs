@@ -88,11 +88,16 @@ impl Location {
 }
 
 pub(super) fn read_key(path: &Path) -> anyhow::Result<SealKey> {
-    // The commonest slip is to give the key in place of its file.
-    let is_key = path.to_str().is_some_and(|text| text.parse::<SealKey>().is_ok());
-    ensure!(!is_key, "give the name of the registry key's file, and never the key itself");
+    refuse_key_as_name(path)?;
     let text = read_text(path, MAX_SECRET_BYTES).context("cannot get the registry's key")?;
     text.parse().with_context(|| format!("{} holds no key", path.display()))
+}
+
+/// Any other message would print it.
+pub(super) fn refuse_key_as_name(path: &Path) -> anyhow::Result<()> {
+    let is_key = path.file_name().and_then(|name| name.to_str()?.parse::<SealKey>().ok()).is_some();
+    ensure!(!is_key, "give the name of the registry key's file, and never the key itself");
+    Ok(())
 }
 
 fn is_absent(location: &str) -> bool {

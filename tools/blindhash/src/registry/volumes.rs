@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use anyhow::Context;
 use blindhash_packet::{Name, OrgKey, PoolSize};
 use blindhash_registry::{Contents, EngineAddress, Error, Registry, Volume};
 use serde::Serialize;
@@ -114,10 +115,11 @@ impl Volumes {
                 say!("registered volume {name}: {size}")
             }
             Self::GrowVolume { name, size, network } => {
-                let Volume { size: before, owner, engines, probes, .. } = all.volume(&name)?;
+                let Volume { size: before, engines, probes, .. } = all.volume(&name)?;
                 anyhow::ensure!(size > *before, Error::NotLarger(name, *before));
-                let probes =
-                    network.make_probes(engines, probes, size, &probe_key(&all, owner)?)?;
+                // With the same key, a server that lacks the registry's can still use them.
+                let last = probes.last().context("the volume has no probes")?;
+                let probes = network.make_probes(engines, probes, size, &last.query.org_key)?;
                 let grown = registry.grow_volume(&name, &probes)?;
                 let unconfirmed = registry.unconfirmed_apps()?;
                 for (app_name, app) in all.apps.iter().filter(|(_, app)| app.settings.auto_grow) {

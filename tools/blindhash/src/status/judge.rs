@@ -217,7 +217,7 @@ impl Report {
             None if !apps.is_empty() => self.add("no backup of the registry is on record", step),
             Some(backup) if !backup.is_current => {
                 self.add(
-                    "a volume, organization, app, version or token has changed since the last backup",
+                    "a volume, organization, app, version, token, guard or key has changed since the last backup",
                     step,
                 );
             }

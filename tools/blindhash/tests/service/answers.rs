@@ -75,7 +75,10 @@ fn an_apps_settings_are_published() {
     let (mut https, path) = (service.connect(), format!("/{}", service.app_id));
     let before = https.get(&format!("{path}/")).json();
     let created = before["lastModified"].as_u64().unwrap();
-    assert_eq!(before, json!({ "lastModified": created, "servers": ["example.test:8443"] }));
+    assert_eq!(
+        before,
+        json!({ "lastModified": created, "version": 1, "servers": ["example.test:8443"] })
+    );
 
     service.site.ok("escrow keygen --out escrow");
     set(
@@ -86,7 +89,7 @@ fn an_apps_settings_are_published() {
     assert!(after["lastModified"].as_u64().unwrap() > created);
     let expected = json!({
         "lastModified": after["lastModified"], "servers": ["a.test", "[::1]:8443"], "timeout": 250,
-        "retries": 0, "publicKey": service.site.read("escrow.pub").trim(),
+        "retries": 0, "version": 1, "publicKey": service.site.read("escrow.pub").trim(),
     });
     assert_eq!(after, expected);
 

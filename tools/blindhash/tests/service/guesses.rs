@@ -46,12 +46,12 @@ fn past_the_limit_an_account_gets_nothing_and_an_alert_goes_out() {
     for password in [0; 30].into_iter().chain([1, 2, 3, 0, 0, 4]) {
         https.get(&path(&service, 1, password)).json();
     }
+    hook.wait_for("account_limited");
     for password in [5, 0, 4] {
         let answer = https.get(&path(&service, 1, password));
         assert_eq!(answer.brief(), LOCKED);
         assert!((3000..=3600).contains(&answer.headers["retry-after"].parse::<u32>().unwrap()));
     }
-    hook.wait_for("account_limited");
     https.get(&path(&service, 2, 5)).json();
 
     // Another app's account of the same name is another account.

@@ -129,7 +129,8 @@ fn counts_need_little_memory_and_a_failure_to_keep_them_spares_the_keys() {
         command.args(arguments.split(' '));
         Run::of(command, b"").expect(0, "apps: 1");
     }
-    assert!(site.read("again.json") == site.read("large.json"));
+    let again = Backup::parse(&site.read("again.json")).unwrap();
+    assert!(again.contents == backup.contents && again.counts == backup.counts);
 
     let mut command = site.command("registry restore --in large.json --registry keys.db");
     command.env("TMPDIR", site.path("absent"));

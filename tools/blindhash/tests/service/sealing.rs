@@ -128,6 +128,18 @@ fn a_server_that_lacks_the_new_key_still_answers_and_still_hears_of_a_revocation
     assert_eq!(https.try_get(&service.path(1), &token).unwrap().json()["s2"], right);
     site.run(&format!("status --admin {}", service.server.admin))
         .expect(1, "lacks the registry's key");
+
+    for size in [5, 6] {
+        site.ok(&format!("volume grow main --mount pool --size {size}MB --sign-key volume.key"));
+        service.engine.process.signal(blindhash_testkit::Signal::HUP);
+        wait_until("it has grown", || {
+            site.run(&format!("registry grow-volume main --size {size}MB")).status == 0
+        });
+    }
+    site.ok("app upgrade acme/web");
+    wait_until("it serves the growth", || {
+        https.try_get(&service.path(1), &token).unwrap().json()["vid"] == 2
+    });
     site.ok("app token revoke acme/web web1");
     wait_until("it takes hold", || https.try_get(&service.path(1), &token).unwrap().status == 500);
 }
@@ -146,6 +158,66 @@ fn postgresql_logs_no_key_of_a_registry_that_has_one() {
     let log = postgres.log();
     assert!(log.contains("INSERT INTO orgs") && log.contains("parameters: $1 = 'acme', $2 = '\\x"));
     assert!(!has_key(log.as_bytes()));
+}
+
+#[test]
+fn sealing_a_lost_registry_does_not_empty_the_servers_and_a_new_key_outdates_the_backup() {
+    let mut service = service("");
+    service.site.ok("registry backup --out backup.json");
+    std::fs::remove_file(service.site.path("registry.db")).unwrap();
+    service.server.process.wait_for("the registry is back");
+    let site = &service.site;
+    site.run(&format!("registry seal {KEY}")).expect(0, "new or empty");
+    site.run("registry upgrade").expect(0, "already");
+    assert_eq!(
+        Registry::open(site.path("registry.db").to_str().unwrap()).unwrap().revision().unwrap(),
+        0
+    );
+    site.ok(&format!("registry restore --in backup.json {KEY}"));
+
+    let is_current = |key: &str| {
+        let status = site.run(&format!("status --json --admin {} {key}", service.server.admin));
+        serde_json::from_str::<serde_json::Value>(&status.stdout).unwrap()["backup"]["current"]
+            == true
+    };
+    assert!(is_current(KEY));
+    site.run(&format!("registry rekey --new-key ./registry.key {KEY}"))
+        .expect(2, "the present key");
+    site.ok(&format!("registry rekey --new-key new.key {KEY}"));
+    assert!(!is_current(NEW_KEY));
+    site.ok(&format!("registry backup --out again.json {NEW_KEY}"));
+    assert!(is_current(NEW_KEY));
+    site.ok(&format!("app set acme/web --require-account on {NEW_KEY}"));
+    assert!(!is_current(NEW_KEY));
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn on_postgresql_sealing_waits_behind_no_dump_and_admits_what_it_could_not_wipe() {
+    let (postgres, mut site) = (Postgres::new(), site());
+    site.set("BLINDHASH_REGISTRY", &postgres.url());
+    site.write("org.key", "07".repeat(64));
+    site.ok("org create acme --key-file org.key");
+    let is_on_disk = || {
+        postgres.sql("CHECKPOINT");
+        has_key(postgres.sql("SELECT pg_read_binary_file(pg_relation_filepath('orgs'))").as_bytes())
+    };
+    let sleepers = "FROM pg_stat_activity WHERE wait_event = 'PgSleep'";
+    for (table, words) in [("orgs", "nothing was changed"), ("counts", "free space still holds")] {
+        let mut psql = site.program(&format!("psql {} -c", postgres.url()));
+        psql.arg(format!(
+            "BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT FROM {table}; SELECT pg_sleep(90)"
+        ));
+        let mut dump = blindhash_testkit::Process::spawn(psql);
+        wait_until("it sleeps", || postgres.sql(&format!("SELECT count(*) {sleepers}")) == "1\n");
+        site.run(&format!("registry seal {KEY}")).expect(2, words);
+        assert_eq!(postgres.sql("SELECT count(*) FROM pg_locks WHERE NOT granted"), "0\n");
+        assert!(is_on_disk());
+        postgres.sql(&format!("SELECT pg_terminate_backend(pid) {sleepers}"));
+        dump.wait();
+    }
+    site.ok(&format!("registry seal {KEY}"));
+    assert!(!is_on_disk());
 }
 
 /// Kills `seal` and then `rekey` at each few of these system calls, and runs each again.
