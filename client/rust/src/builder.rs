@@ -88,6 +88,14 @@ impl Builder {
         self
     }
 
+    /// Writes each record with `bh` in front, which Django takes for the name of its hasher.
+    ///
+    /// Every client reads both forms, and a replacement never loses the prefix.
+    pub fn for_django(mut self) -> Self {
+        self.form.for_django = true;
+        self
+    }
+
     /// Adds a server to try when the first is down and so cannot give the app's server list.
     pub fn fallback_url(mut self, url: &str) -> Self {
         self.addresses.push(url.parse());

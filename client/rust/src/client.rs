@@ -293,8 +293,9 @@ impl Client {
     }
 
     fn finish(&self, draft: Draft, hash1: &Hash1, (version, salt2): &(u32, Salt2)) -> Record {
-        let (Draft { form, prehash, escrow, salt1 }, app) =
+        let (Draft { mut form, prehash, escrow, salt1 }, app) =
             (draft, self.0.transport.app_id().tag());
+        form.for_django |= self.0.form.for_django;
         Record { form, app, version: *version, prehash, escrow, salt1, hash2: salt2.hash2(hash1) }
     }
 }

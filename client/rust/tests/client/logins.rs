@@ -70,6 +70,26 @@ async fn a_plain_record_is_salted_and_fits_128_characters() {
 }
 
 #[tokio::test]
+async fn djangos_form_is_written_on_request_and_never_lost() {
+    let server = Server::start().await;
+    let key = escrow_key();
+    let plain = server.builder().escrow_key(key.public_key()).build().unwrap();
+    let django = server.builder().for_django().build().unwrap();
+    let bare = plain.enrol(PASSWORD).await.unwrap();
+    assert!(bare.to_string().starts_with("$bh1$"));
+    let enrolled = django.enrol(PASSWORD).await.unwrap();
+    let wrapped = django.wrap(&bare.unblind(&key).unwrap()).await.unwrap();
+    let moved = django.reblind(&bare, &key).await.unwrap();
+    server.state().latest += 1;
+    let renewed = plain.verify(PASSWORD, &enrolled).await.unwrap().replacement().unwrap().clone();
+    for record in [enrolled, wrapped, moved, renewed] {
+        let text = record.to_string();
+        assert!(text.starts_with("bh$bh1$"), "{text}");
+        assert!(plain.verify(PASSWORD, &text.parse().unwrap()).await.unwrap().is_match());
+    }
+}
+
+#[tokio::test]
 async fn another_apps_record_is_an_error_and_not_a_wrong_password() {
     let server = Server::start().await;
     let record = server.client().enrol(PASSWORD).await.unwrap();
