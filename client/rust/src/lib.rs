@@ -53,6 +53,6 @@ pub use error::{Error, EscrowError, HashError, RecordError};
 pub use escrow::{EscrowPublicKey, EscrowSecretKey};
 pub use hashes::{Answer, Blinded, Hash1, Hash2, Salt2};
 pub use limits::MAX_PASSWORD_BYTES;
-pub use old_hash::{BareDigest, OldHash};
+pub use old_hash::{BareDigest, NamedScheme, OldHash};
 pub use record::Record;
 pub use stretch::Stretch;

@@ -15,6 +15,24 @@ pub enum HashError {
     /// The text starts as a known scheme does, and then departs from it.
     #[error("the hash is damaged or cut short")]
     Malformed,
+    /// Several functions write such text. Read it with a [`NamedScheme`](crate::NamedScheme).
+    #[error("{0}")]
+    Ambiguous(&'static str),
+    /// The text is a hash behind `!` or another mark that bars logins.
+    #[error("it is locked, and the hash behind the lock can still be cracked")]
+    Locked,
+    /// The digest is longer or shorter than its spelling has it.
+    #[error(
+        "its digest's length is {found} bytes, where this spelling has {expected}{}",
+        if found < expected { "; it may be cut short" } else { "" }
+    )]
+    #[non_exhaustive]
+    DigestLength {
+        /// The length in the text.
+        found: usize,
+        /// The length that the spelling implies.
+        expected: usize,
+    },
     /// The text is longer than [`OldHash::MAX_BYTES`](crate::OldHash::MAX_BYTES).
     #[error("it is longer than {MAX_OLD_HASH_BYTES} bytes")]
     TooLong,

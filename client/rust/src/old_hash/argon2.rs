@@ -5,6 +5,7 @@
 use argon2::{Algorithm, Argon2, Params, Version};
 
 use super::fields::{base64, exactly, number, parameters, split, to_base64};
+use super::memory::with_room;
 use super::{Function, HashError, Parts, Scheme, Shape};
 
 pub(super) const SCHEME: Scheme =
@@ -61,9 +62,9 @@ fn compute(f: &Function, salt: &[u8], password: &[u8], out: &mut [u8]) -> Result
         _ => Algorithm::Argon2id,
     };
     let version = if version == 16 { Version::V0x10 } else { Version::V0x13 };
-    Params::new(memory_kib, passes, lanes, Some(out.len()))
-        .map(|params| Argon2::new(algorithm, version, params))
-        .and_then(|argon2| argon2.hash_password_into(password, salt, out))
+    let params = Params::new(memory_kib, passes, lanes, Some(out.len()));
+    let argon2 = Argon2::new(algorithm, version, params.map_err(|_| HashError::Malformed)?);
+    with_room(1024 * u64::from(memory_kib), || argon2.hash_password_into(password, salt, out))?
         .map_err(|error| match error {
             argon2::Error::OutOfMemory => HashError::OutOfMemory,
             _ => HashError::Malformed,

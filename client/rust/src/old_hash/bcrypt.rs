@@ -6,7 +6,7 @@ use base64ct::{Base64Bcrypt, Encoding};
 use sha2::{Digest as _, Sha256};
 use zeroize::Zeroizing;
 
-use super::fields::{decode, exactly, split, take};
+use super::fields::{c_string, decode, exactly, split, take};
 use super::{Digest, Function, HashError, Parts, Scheme, Shape};
 
 pub(super) const SCHEME: Scheme = Scheme {
@@ -74,7 +74,7 @@ pub(super) fn compute(
         "bcrypt-sha256" => base16ct::lower::encode(&Sha256::digest(password), &mut *hex)
             .map_err(|_| HashError::Malformed)?,
         // `$2y$` comes from crypt_blowfish, as in PHP, which takes the password as a C string.
-        "bcrypt-2y" => password.split(|&byte| byte == 0).next().unwrap_or_default(),
+        "bcrypt-2y" => c_string(password),
         _ => password,
     };
     let key = Zeroizing::new([password, &[0]].concat());

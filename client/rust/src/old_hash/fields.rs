@@ -69,6 +69,15 @@ pub(super) fn hex(text: &str) -> Result<Digest, HashError> {
     base16ct::mixed::decode_vec(text).map(Zeroizing::new).map_err(|_| HashError::Malformed)
 }
 
+pub(super) fn to_hex(bytes: &[u8]) -> Zeroizing<String> {
+    Zeroizing::new(base16ct::lower::encode_string(bytes))
+}
+
+/// The password as a function written in C sees it.
+pub(super) fn c_string(password: &[u8]) -> &[u8] {
+    password.split(|&byte| byte == 0).next().unwrap_or_default()
+}
+
 /// Splits after `count` bytes.
 pub(super) fn take(text: &str, count: usize) -> Result<(&str, &str), HashError> {
     text.split_at_checked(count).ok_or(HashError::Malformed)

@@ -8,6 +8,8 @@ use zeroize::Zeroizing;
 
 use super::{Digest, HashError, Parts, SCHEMES, decimal};
 
+/// Reads a hash, or gives [`HashError::Unknown`] if it belongs to another scheme.
+pub(super) type Read = fn(&str) -> Result<Parts, HashError>;
 /// Computes a checked function of a salt and a password, into a digest of the right length.
 type Compute = fn(&Function, &[u8], &[u8], &mut [u8]) -> Result<(), HashError>;
 /// Writes a function, a salt and a digest in a spelling that other software reads.
@@ -17,8 +19,7 @@ type Spell = fn(&Function, &[u8], &[u8]) -> Option<String>;
 pub(super) struct Scheme {
     /// The functions' names. Records hold them, so they never change.
     pub(super) names: &'static [&'static str],
-    /// Reads a hash, or gives [`HashError::Unknown`] if it belongs to another scheme.
-    pub(super) read: fn(&str) -> Result<Parts, HashError>,
+    pub(super) read: Read,
     /// Refuses numbers that are impossible, or that cost too much.
     pub(super) check: fn(&str, &[u32]) -> Result<Shape, HashError>,
     pub(super) compute: Compute,
@@ -43,12 +44,17 @@ pub(crate) struct Function {
 }
 
 impl Shape {
+    pub(super) const MAX_SALT_BYTES: usize = 1024;
+
     /// The shape of a function that takes a salt and an output length of the caller's choice.
     pub(super) fn flexible(min_salt_bytes: usize, digest_bytes: u32) -> Result<Self, HashError> {
         if !(4..=1024).contains(&digest_bytes) {
             return Err(HashError::Unsupported("a digest must be 4 to 1024 bytes"));
         }
-        Ok(Self { salt_bytes: min_salt_bytes..=1024, digest_bytes: digest_bytes as usize })
+        Ok(Self {
+            salt_bytes: min_salt_bytes..=Self::MAX_SALT_BYTES,
+            digest_bytes: digest_bytes as usize,
+        })
     }
 }
 
@@ -76,6 +82,10 @@ impl Function {
         let mut digest = Zeroizing::new(vec![0; self.digest_bytes()]);
         (self.scheme.compute)(self, salt, password, &mut digest)?;
         Ok(digest)
+    }
+
+    pub(super) fn takes_salt(&self) -> bool {
+        *self.shape.salt_bytes.end() > 0
     }
 
     pub(super) fn digest_bytes(&self) -> usize {

@@ -20,7 +20,7 @@ fn read(text: &str) -> Result<Parts, HashError> {
 }
 
 fn check(_: &str, numbers: &[u32]) -> Result<Shape, HashError> {
-    exactly(numbers).map(|[]| Shape { salt_bytes: 16..=16, digest_bytes: 64 })
+    exactly(numbers).map(|[]| Shape { salt_bytes: 0..=Shape::MAX_SALT_BYTES, digest_bytes: 64 })
 }
 
 fn compute(_: &Function, salt: &[u8], password: &[u8], digest: &mut [u8]) -> Result<(), HashError> {

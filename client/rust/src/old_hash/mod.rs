@@ -1,19 +1,37 @@
 //! Password hashes that other software wrote.
 //!
-//! Each scheme is one file with one [`Scheme`] in it, and one entry in [`SCHEMES`].
+//! Each scheme is one file. One with a function of its own has an entry in [`SCHEMES`], and one
+//! that only spells another's function has an entry in [`SPELLINGS`].
 
+mod adonis;
 mod argon2;
+mod aspnet;
 mod bare;
 mod bcrypt;
+mod better_auth;
+mod bytes;
+mod digest;
 mod fields;
 mod function;
 mod hmac_sha512;
+mod keycloak;
+mod ldap;
+mod magento;
+mod md5_crypt;
+mod mediawiki;
+mod memory;
+mod named;
+mod passlib_bcrypt;
 mod pbkdf2;
 mod phpass;
+mod prefix;
+mod salted;
 mod scrypt;
 mod setting;
 mod sha_crypt;
+mod spring;
 mod wordpress;
+mod yescrypt;
 
 use std::fmt;
 use std::str::FromStr;
@@ -24,27 +42,37 @@ use zeroize::Zeroizing;
 pub use self::bare::BareDigest;
 pub(crate) use self::fields::decimal;
 pub(crate) use self::function::Function;
-use self::function::{Scheme, Shape};
+use self::function::{Read, Scheme, Shape};
 pub(crate) use self::hmac_sha512::HMAC_SHA512;
+pub use self::named::NamedScheme;
 pub(crate) use self::setting::Setting;
 use crate::hashes::{Salt1, check_password};
 use crate::limits::MAX_OLD_HASH_BYTES;
 use crate::{Error, Hash1, HashError};
 
+/// They are asked in this order, so one that goes by less of a text comes later.
 const SCHEMES: &[Scheme] = &[
+    magento::SCHEME,
     argon2::SCHEME,
-    bare::SCHEME,
     bcrypt::SCHEME,
+    better_auth::SCHEME,
     hmac_sha512::SCHEME,
+    md5_crypt::SCHEME,
+    mediawiki::SCHEME,
+    passlib_bcrypt::SCHEME,
     pbkdf2::SCHEME,
     phpass::SCHEME,
     scrypt::SCHEME,
     sha_crypt::SCHEME,
     wordpress::SCHEME,
+    yescrypt::SCHEME,
+    digest::SCHEME,
 ];
 
-/// A password hash that needs no service: bcrypt, Argon2, scrypt, PBKDF2, sha-crypt or phpass, as
-/// PHP, Django, Werkzeug, passlib, WordPress or `crypt(3)` spell it.
+const SPELLINGS: &[Read] = &[adonis::read, aspnet::read, keycloak::read, salted::read];
+
+/// A password hash that needs no service: bcrypt, Argon2, scrypt, yescrypt, PBKDF2, the `crypt(3)`
+/// and phpass families or a salted digest, in the spellings that frameworks and servers write.
 ///
 /// ```
 /// let hash: blindhash_client::OldHash =
@@ -77,6 +105,22 @@ impl OldHash {
         Self::read(text, |hex| digest.read(hex))
     }
 
+    /// Reads a hash that is known to come from `scheme`, with its salt if that is stored apart.
+    ///
+    /// The error is [`HashError::Unknown`] if the scheme writes no such text.
+    pub fn from_named(
+        text: &str,
+        scheme: &NamedScheme,
+        salt: Option<&[u8]>,
+    ) -> Result<Self, HashError> {
+        Self::read(text, |text| scheme.read(text, salt))
+    }
+
+    /// Whether both have one function, one cost and one salt.
+    pub fn has_setting_of(&self, other: &Self) -> bool {
+        self.setting() == other.setting()
+    }
+
     /// The name of the function, such as `bcrypt` or `pbkdf2-sha256`.
     pub fn scheme(&self) -> &'static str {
         self.parts.setting.function.name()
@@ -104,11 +148,9 @@ impl OldHash {
 
     /// Reads the text of a hash that was wrapped with `setting`.
     pub(crate) fn reread(text: &str, setting: &Setting) -> Option<Self> {
-        let hash = match setting.function.name().parse() {
-            Ok(digest) => Self::from_bare_hex(text, digest),
-            Err(_) => text.parse(),
-        };
-        hash.ok().filter(|hash| hash.setting() == setting)
+        let named = NamedScheme::that_may_give(setting);
+        let named = named.iter().map(|scheme| Self::from_named(text, scheme, Some(&setting.salt)));
+        std::iter::once(text.parse()).chain(named).flatten().find(|hash| hash.setting() == setting)
     }
 
     /// Spells the output of a function that new records use.
@@ -119,12 +161,20 @@ impl OldHash {
 
     fn read(
         text: &str,
-        read: impl FnOnce(&str) -> Result<Parts, HashError>,
+        read: impl Fn(&str) -> Result<Parts, HashError>,
     ) -> Result<Self, HashError> {
         if text.len() > Self::MAX_BYTES {
             return Err(HashError::TooLong);
         }
-        Ok(Self { parts: read(text.trim_ascii())?, text: Zeroizing::new(text.to_owned()) })
+        let bare = text.trim_end_matches('\0').trim_ascii();
+        let parts = read(bare).or_else(|outer| {
+            match bytes::inner_text(bare).map(|inner| read(&inner)) {
+                Some(Ok(parts)) => Ok(parts),
+                Some(Err(inner)) if outer == HashError::Unknown => Err(inner),
+                _ => Err(outer),
+            }
+        })?;
+        Ok(Self { parts, text: Zeroizing::new(text.to_owned()) })
     }
 }
 
@@ -133,11 +183,7 @@ impl FromStr for OldHash {
 
     /// White space around the hash is ignored, because a `char(n)` column adds some.
     fn from_str(text: &str) -> Result<Self, HashError> {
-        Self::read(text, |text| {
-            let mut results = SCHEMES.iter().map(|scheme| (scheme.read)(text));
-            let claimed = results.find(|result| !matches!(result, Err(HashError::Unknown)));
-            claimed.unwrap_or(Err(HashError::Unknown))
-        })
+        Self::read(text, prefix::read)
     }
 }
 
@@ -150,9 +196,23 @@ impl fmt::Debug for OldHash {
 impl Parts {
     fn new(name: &str, numbers: &[u32], salt: &[u8], digest: Digest) -> Result<Self, HashError> {
         let function = Function::new(name, numbers)?;
-        if digest.len() != function.digest_bytes() {
-            return Err(HashError::Malformed);
+        let (found, expected) = (digest.len(), function.digest_bytes());
+        if found != expected {
+            return Err(HashError::DigestLength { found, expected });
         }
         Ok(Self { setting: Setting::new(function, salt.to_vec())?, digest })
     }
+}
+
+fn read_unprefixed(text: &str) -> Result<Parts, HashError> {
+    let readers = SCHEMES.iter().map(|scheme| &scheme.read).chain(SPELLINGS);
+    first_claim(readers.map(|read| read(text)))
+}
+
+/// The reading by the first scheme that takes the text for its own.
+fn first_claim(
+    mut readings: impl Iterator<Item = Result<Parts, HashError>>,
+) -> Result<Parts, HashError> {
+    let claimed = readings.find(|reading| !matches!(reading, Err(HashError::Unknown)));
+    claimed.unwrap_or(Err(HashError::Unknown))
 }

@@ -5,6 +5,7 @@
 use super::fields::{
     base64, crypt64, crypt64_number, exactly, hex, number, parameters, split, take, to_base64,
 };
+use super::memory::with_room;
 use super::{Function, HashError, Parts, Scheme, Shape};
 
 pub(super) const SCHEME: Scheme =
@@ -65,7 +66,9 @@ fn check(_: &str, numbers: &[u32]) -> Result<Shape, HashError> {
 fn compute(f: &Function, salt: &[u8], password: &[u8], out: &mut [u8]) -> Result<(), HashError> {
     let [log_n, r, p, _] = exactly(f.numbers())?;
     let params = scrypt::Params::new(log_n as u8, r, p).map_err(|_| HashError::Malformed)?;
-    scrypt::scrypt(password, salt, &params, out).map_err(|_| HashError::Malformed)
+    let memory_bytes = 128 * u64::from(r) * ((1 << log_n) + u64::from(p) + 1);
+    with_room(memory_bytes, || scrypt::scrypt(password, salt, &params, out))?
+        .map_err(|_| HashError::Malformed)
 }
 
 fn spell(function: &Function, salt: &[u8], digest: &[u8]) -> Option<String> {

@@ -1,6 +1,6 @@
 //! The files that the scripts in `tests/fixtures` wrote.
 
-use blindhash_client::{EscrowSecretKey, HashError, OldHash, Stretch};
+use blindhash_client::{EscrowSecretKey, OldHash, Stretch};
 
 pub(crate) const PASSWORD: &[u8] = b"correct horse";
 
@@ -10,15 +10,16 @@ pub(crate) struct Sample {
     pub(crate) scheme: String,
     pub(crate) password: String,
     pub(crate) hash: String,
+    pub(crate) needs_scheme: Option<String>,
+    salt_column: Option<String>,
 }
 
 impl Sample {
     pub(crate) fn parse(&self) -> OldHash {
-        let hash = match self.hash.parse() {
-            Err(HashError::Unnamed) => {
-                OldHash::from_bare_hex(&self.hash, self.scheme.parse().unwrap())
-            }
-            hash => hash,
+        let salt = self.salt_column.as_deref().map(str::as_bytes);
+        let hash = match &self.needs_scheme {
+            Some(scheme) => OldHash::from_named(&self.hash, &scheme.parse().unwrap(), salt),
+            None => self.hash.parse(),
         };
         hash.unwrap_or_else(|error| panic!("{} from {}: {error}", self.hash, self.producer))
     }

@@ -1,0 +1,102 @@
+//! Hashes whose text does not say what made them, so that the caller must.
+
+use std::fmt;
+use std::str::FromStr;
+
+use zeroize::Zeroizing;
+
+use super::salted::{self, Writer};
+use super::{Function, HashError, Parts, Setting, bytes, keycloak, prefix};
+
+/// What made a hash that does not say: `django`, `werkzeug`, `joomla`, `keycloak`, or a function as
+/// records spell it, such as `md5`, `sha256-salt-first` or `pbkdf2-sha256:27500:64`.
+///
+/// A function reads a digest in hex or base64. Its salt is apart, or joined to it by `:`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct NamedScheme(Kind);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Kind {
+    Function(Function),
+    Salted(Writer),
+    Keycloak,
+}
+
+impl NamedScheme {
+    /// Whether it can use a value from another column: a salt, or Keycloak's `credential_data`.
+    pub fn takes_salt(&self) -> bool {
+        match &self.0 {
+            Kind::Function(function) => function.takes_salt(),
+            Kind::Salted(_) => false,
+            Kind::Keycloak => true,
+        }
+    }
+
+    /// Every name under which a hash may have been given this setting.
+    pub(super) fn that_may_give(setting: &Setting) -> [Self; 3] {
+        let function = Kind::Function(setting.function.clone());
+        [function, Kind::Salted(Writer::Django), Kind::Salted(Writer::Werkzeug)].map(Self)
+    }
+
+    pub(super) fn read(&self, text: &str, apart: Option<&[u8]>) -> Result<Parts, HashError> {
+        match &self.0 {
+            Kind::Function(function) => read(function, text, apart).ok_or(HashError::Unknown),
+            Kind::Salted(writer) => salted::read_from(Some(*writer), text),
+            Kind::Keycloak => keycloak::read_with_costs(text, apart.ok_or(HashError::Unknown)?),
+        }
+    }
+}
+
+fn read(function: &Function, text: &str, apart: Option<&[u8]>) -> Option<Parts> {
+    let parts = |salt: &[u8], digest| {
+        let is_whole = salt.is_empty() != function.takes_salt();
+        Parts::new(function.name(), function.numbers(), salt, digest).ok().filter(|_| is_whole)
+    };
+    if let Ok((salt, digest)) = keycloak::salt_and_digest(text) {
+        return parts(&salt, digest);
+    }
+    if let Some((id, spring)) = prefix::label(text) {
+        let bytes = bytes::decode(spring).filter(|_| id.starts_with("pbkdf2"))?;
+        let (salt, digest) = bytes.split_at(bytes.len().checked_sub(function.digest_bytes())?);
+        let is_pbkdf2 = function.name().starts_with("pbkdf2");
+        return parts(salt, Zeroizing::new(digest.to_vec())).filter(|_| is_pbkdf2);
+    }
+    let joined = |salt: &str, digest| parts(salt.as_bytes(), bytes::decode(digest)?);
+    match text.split(':').collect::<Vec<_>>()[..] {
+        [digest] => parts(apart.unwrap_or_default(), bytes::decode(digest)?),
+        [first, last] => joined(last, first).or_else(|| joined(first, last)),
+        _ => None,
+    }
+}
+
+impl FromStr for NamedScheme {
+    type Err = HashError;
+
+    fn from_str(name: &str) -> Result<Self, HashError> {
+        let kind = match &*name.to_ascii_lowercase().replace("sha-", "sha") {
+            "django" => Ok(Kind::Salted(Writer::Django)),
+            "werkzeug" => Ok(Kind::Salted(Writer::Werkzeug)),
+            "keycloak" => Ok(Kind::Keycloak),
+            "joomla" => "md5-salt-last".parse().map(Kind::Function),
+            function => function.parse().map(Kind::Function),
+        };
+        kind.map(Self).map_err(|error| match error {
+            HashError::Unsupported(_) => error,
+            _ => HashError::Unsupported(
+                "a scheme is django, werkzeug, joomla, keycloak, or a function with all its \
+                 numbers, such as md5, sha256-salt-first, sha1-salt-last or pbkdf2-sha256:27500:64",
+            ),
+        })
+    }
+}
+
+impl fmt::Display for NamedScheme {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Kind::Function(function) => function.fmt(f),
+            Kind::Salted(Writer::Django) => f.write_str("django"),
+            Kind::Salted(Writer::Werkzeug) => f.write_str("werkzeug"),
+            Kind::Keycloak => f.write_str("keycloak"),
+        }
+    }
+}
