@@ -25,6 +25,9 @@ pub(crate) struct ServiceArgs {
     /// Write $bh2$ records, on which guesses can be limited. The application must know the format
     #[arg(long)]
     per_account: bool,
+    /// Write records as Django stores them, with `bh` in front
+    #[arg(long)]
+    pub(super) django: bool,
     /// Trust the CA in this PEM file, in place of the system's
     #[arg(long, value_name = "FILE", env = "BLINDHASH_CA_CERT")]
     ca_cert: Option<PathBuf>,
@@ -50,6 +53,7 @@ impl ServiceArgs {
         };
         let builder = token.iter().fold(Client::builder(url, &app_id), |it, token| it.token(token));
         let builder = if self.per_account { builder.per_account() } else { builder };
+        let builder = if self.django { builder.for_django() } else { builder };
         Ok(match &self.ca_cert {
             Some(path) => builder.ca_cert_pem(read_text(path, MAX_CA_FILE_BYTES)?.as_bytes()),
             None => builder,
