@@ -1,115 +1,104 @@
-//! What becomes of one value.
+//! Converts one value.
 
-use blindhash_client::{
-    BareDigest, Error, EscrowError, EscrowSecretKey, HashError, OldHash, Record, RecordError,
-};
+use blindhash_client::{Error, EscrowError, EscrowSecretKey, NamedScheme, Record};
 
-use crate::Action;
+use crate::outcome::{NO_PASSWORD, NOT_BLINDED, Outcome};
 use crate::pace::Paced;
+use crate::value::{Stored, Value};
+use crate::{Action, Options};
 
-pub(crate) const NO_PASSWORD: &str = "no password";
-pub(crate) const NOT_BLINDED: &str = "not blinded";
-
-pub(crate) enum Outcome {
-    Converted { scheme: &'static str, text: String },
-    Skipped(&'static str),
-    Left(String),
-    Unopened(EscrowError),
-}
+pub(crate) const ALREADY_BLINDED: &str = "already blinded";
+pub(crate) const PREFIXED: &str = "a record that lacked Django's prefix";
+pub(crate) const DJANGO_PREFIX: &str = "bh";
 
 /// An [`Action`] whose service has answered once.
-pub(crate) enum Converter {
-    Blind { service: Paced, bare: Vec<BareDigest> },
+pub(crate) struct Converter {
+    pub(crate) work: Work,
+    pub(crate) options: Options,
+    /// The app's latest version, or 0 if there is no service.
+    pub(crate) latest: u32,
+    /// Whether to pass over a record that seems up to date, though it could be blinded afresh.
+    pub(crate) skips_current: bool,
+}
+
+pub(crate) enum Work {
+    Blind { service: Paced },
     Unblind { key: EscrowSecretKey },
-    Reblind { service: Paced, key: EscrowSecretKey, latest: u32 },
+    Reblind { service: Paced, key: EscrowSecretKey },
 }
 
 impl Converter {
     /// Makes one request, so that a wrong URL or AppID is reported before anything is written.
-    pub(crate) async fn start(action: Action) -> Result<Self, Error> {
-        let reach = async |service| {
-            let service = Paced::new(service);
-            let latest = service.first_call(|client| client.probe()).await?;
-            Ok::<_, Error>((service, latest))
-        };
-        Ok(match action {
+    pub(crate) async fn start(action: Action, mut options: Options) -> Result<Self, Error> {
+        let work = match action {
             Action::Blind { service, bare } => {
-                Self::Blind { service: reach(service).await?.0, bare }
+                for digest in bare {
+                    options.schemes.push(digest.name().parse()?);
+                }
+                Work::Blind { service: Paced::new(service) }
             }
-            Action::Unblind { key } => Self::Unblind { key },
-            Action::Reblind { service, key } => {
-                let (service, latest) = reach(service).await?;
-                Self::Reblind { service, key, latest }
-            }
-        })
+            Action::Unblind { key } => Work::Unblind { key },
+            Action::Reblind { service, key } => Work::Reblind { service: Paced::new(service), key },
+        };
+        let mut converter = Self { work, options, latest: 0, skips_current: false };
+        if let Some(service) = converter.service() {
+            converter.latest = service.first_call(|client| client.probe()).await?;
+        }
+        Ok(converter)
     }
 
     pub(crate) fn service(&self) -> Option<&Paced> {
-        match self {
-            Self::Blind { service, .. } | Self::Reblind { service, .. } => Some(service),
-            Self::Unblind { .. } => None,
+        match &self.work {
+            Work::Blind { service } | Work::Reblind { service, .. } => Some(service),
+            Work::Unblind { .. } => None,
         }
     }
 
     /// All that must be the same for two runs to share an output. It holds no secret.
     pub(crate) async fn identity(&self) -> Result<String, Error> {
-        let action = match self {
-            Self::Blind { service, bare } => {
+        let Options { schemes, salt_encoding, for_django, .. } = &self.options;
+        let action = match &self.work {
+            Work::Blind { service } => {
                 let key = service.first_call(|client| client.escrow_key()).await?;
-                let bare: Vec<_> = bare.iter().map(|digest| digest.name()).collect();
-                format!(
-                    "blind {} {}",
-                    key.map(|key| key.to_string()).unwrap_or_default(),
-                    bare.join(",")
-                )
+                let schemes: Vec<_> = schemes.iter().map(NamedScheme::to_string).collect();
+                let key = key.map(|key| key.to_string()).unwrap_or_default();
+                format!("blind {key} {} {salt_encoding:?}", schemes.join(","))
             }
-            Self::Unblind { key } => format!("unblind {}", key.public_key()),
-            Self::Reblind { key, .. } => format!("reblind {}", key.public_key()),
+            Work::Unblind { key } => format!("unblind {}", key.public_key()),
+            Work::Reblind { key, .. } => format!("reblind {}", key.public_key()),
         };
         let app = self.service().map(|service| service.client().app_fingerprint());
         let app = base16ct::lower::encode_string(&app.unwrap_or_default());
         let per_account = self.service().is_some_and(|service| service.client().is_per_account());
-        Ok(format!("{action} {app}{}", if per_account { " per-account" } else { "" }))
+        Ok(format!("{action} {app} per-account={per_account} django={for_django}"))
     }
 
     /// An error is the service's, and ends the job.
-    pub(crate) async fn convert(&self, value: &str) -> Result<Outcome, Error> {
-        if means_no_password(value.trim()) {
-            return Ok(Outcome::Skipped(NO_PASSWORD));
-        }
-        let converted = match (self, value.parse::<Record>()) {
-            (Self::Blind { service, bare }, Err(RecordError::NotARecord)) => {
-                match read_hash(value, bare) {
-                    Ok(hash) => service.call(|client| client.wrap(&hash)).await.map(blinded),
-                    Err(reason) => Ok(Outcome::Left(reason)),
-                }
-            }
-            (_, Err(RecordError::NotARecord)) => Ok(Outcome::Skipped(NOT_BLINDED)),
-            (_, Err(error)) => Ok(Outcome::Left(error.to_string())),
-            (Self::Blind { service, .. }, Ok(record)) => {
-                Ok(Outcome::Skipped(if service.client().owns(&record) {
-                    "already blinded"
-                } else {
-                    "already blinded, under another AppID"
-                }))
-            }
-            (Self::Unblind { key }, Ok(record)) => {
-                let hash = record.unblind(key).map_err(Error::from);
-                hash.map(|hash| Outcome::Converted {
-                    scheme: hash.scheme(),
-                    text: hash.expose().into(),
+    pub(crate) async fn convert(&self, value: &Value) -> Result<Outcome, Error> {
+        let converted = match (&self.work, value.stored()) {
+            (_, Stored::NoPassword) => Ok(Outcome::Skipped(NO_PASSWORD)),
+            (_, Stored::BadRecord(error)) => Ok(Outcome::Left(error.to_string())),
+            (Work::Blind { service }, Stored::NotARecord) => match value.hash(&self.options) {
+                Ok(hash) => service.call(|client| client.wrap(&hash)).await.map(blinded),
+                Err(reason) => Ok(Outcome::Left(reason)),
+            },
+            (_, Stored::NotARecord) => Ok(Outcome::Skipped(NOT_BLINDED)),
+            (Work::Blind { service }, Stored::Record(record)) => {
+                Ok(match service.client().owns(&record) {
+                    true => self.keep(&record, ALREADY_BLINDED),
+                    false => self.keep(&record, "already blinded, under another AppID"),
                 })
             }
-            (Self::Reblind { service, key, latest }, Ok(record)) => {
+            (Work::Unblind { key }, Stored::Record(record)) => unblind(&record, key),
+            (Work::Reblind { service, key }, Stored::Record(record)) => {
                 let is_current = service.client().owns(&record)
-                    && record.version() == *latest
+                    && record.version() == self.latest
                     && (record.is_per_account() || !service.client().is_per_account());
-                match record.escrow() {
-                    Some(_) => {
-                        service.call(|client| client.reblind(&record, key)).await.map(blinded)
-                    }
-                    None if is_current => Ok(Outcome::Skipped("no escrow, but already up to date")),
-                    None => Err(EscrowError::Absent.into()),
+                match (record.escrow(), is_current) {
+                    (None, true) => Ok(self.keep(&record, "no escrow, but already up to date")),
+                    (None, false) => Err(EscrowError::Absent.into()),
+                    (_, true) if self.skips_current => Ok(self.keep(&record, "already up to date")),
+                    _ => service.call(|client| client.reblind(&record, key)).await.map(blinded),
                 }
             }
         };
@@ -123,40 +112,29 @@ impl Converter {
             other => other,
         }
     }
+
+    /// Django would call every password wrong for a record without its prefix.
+    fn keep(&self, record: &Record, reason: &'static str) -> Outcome {
+        if self.options.for_django && !is_for_django(record) {
+            Outcome::Converted { scheme: PREFIXED, text: format!("{DJANGO_PREFIX}{record}") }
+        } else {
+            Outcome::Skipped(reason)
+        }
+    }
 }
 
-/// Whether a value is a record or a hash, whole or not.
-pub(crate) fn looks_like_a_hash(value: &str) -> bool {
-    !matches!(value.parse::<Record>(), Err(RecordError::NotARecord))
-        || !matches!(value.parse::<OldHash>(), Err(HashError::Unknown | HashError::TooLong))
+pub(crate) fn is_for_django(record: &Record) -> bool {
+    record.to_string().starts_with(DJANGO_PREFIX)
 }
 
 fn blinded(record: Record) -> Outcome {
     Outcome::Converted { scheme: record.function(), text: record.to_string() }
 }
 
-fn read_hash(value: &str, bare: &[BareDigest]) -> Result<OldHash, String> {
-    match value.parse() {
-        Ok(hash) => Ok(hash),
-        Err(error @ HashError::Unnamed) => {
-            let hash = bare.iter().find_map(|&digest| OldHash::from_bare_hex(value, digest).ok());
-            let digits = value.trim().len();
-            hash.ok_or_else(|| format!("{error} ({digits} digits); name it with --scheme"))
-        }
-        Err(HashError::Unknown) if value.starts_with('!') => {
-            Err("it is locked with `!`, and what follows may be a hash".into())
-        }
-        Err(error) => Err(error.to_string()),
-    }
-}
-
-/// NULL as each tool writes it, and the marks of an account that has no password. A `!` in front
-/// of a hash is not one of them, because that hash can still be cracked.
-fn means_no_password(value: &str) -> bool {
-    let is_filler = |rest: &str| {
-        rest.chars().all(|c| c.is_ascii_alphanumeric() || c == '*') && !looks_like_a_hash(rest)
-    };
-    matches!(value, "" | "\\N" | "*")
-        || value.eq_ignore_ascii_case("null")
-        || value.starts_with('!') && is_filler(value.trim_start_matches('!'))
+fn unblind(record: &Record, key: &EscrowSecretKey) -> Result<Outcome, Error> {
+    let hash = record.unblind(key)?;
+    let is_djangos_argon2 =
+        !record.is_wrapped() && hash.scheme() == "argon2id" && is_for_django(record);
+    let hasher = if is_djangos_argon2 { "argon2" } else { "" };
+    Ok(Outcome::Converted { scheme: hash.scheme(), text: [hasher, hash.expose()].concat() })
 }

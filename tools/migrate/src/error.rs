@@ -60,6 +60,24 @@ pub enum Error {
         /// The failure.
         reason: blindhash_client::Error,
     },
+    /// The database cannot be reached, or cannot be used as it is.
+    #[error("cannot use the database: {0}")]
+    Database(String),
+    /// A new value would not fit. None was cut short.
+    #[error(
+        "the column {}, and the longest new value has {needed}\n  make it TEXT, or VARBINARY(2048) \
+         if it holds bytes, and run this again",
+        if *width == 0 { "pads its values".into() } else { format!("holds {width} characters") }
+    )]
+    TooNarrow {
+        /// The longest new value's length.
+        needed: usize,
+        /// The column's.
+        width: usize,
+    },
+    /// The account that was tried does not verify.
+    #[error("the account that was tried failed, so nothing was changed: {0}")]
+    Trial(String),
     /// The operating system gave no threads.
     #[error("cannot run the worker threads: {0}")]
     Threads(io::Error),
@@ -76,7 +94,7 @@ pub enum TableError {
     #[error("it is empty")]
     Empty,
     /// The file is of a known kind that is not an export.
-    #[error("it is {0}\n  give a CSV, TSV or JSON Lines export, in UTF-8, UTF-16 or a code page")]
+    #[error("it is {0}\n  give a CSV, TSV or JSON export, in UTF-8, UTF-16 or a code page")]
     NotAnExport(&'static str),
     /// The file starts as UTF-16 and does not go on so.
     #[error("its UTF-16 is damaged or cut short\n  export it again")]
@@ -103,14 +121,23 @@ pub enum TableError {
         others: Vec<String>,
     },
     /// No JSON object has the key.
-    #[error("no row has a top-level key named `{0}`")]
+    #[error("no row has a top-level key named `{0}`{path}", path = if .0.contains('.') { ", or keys of that path" } else { "" })]
     NoKey(String),
     /// The numbered column does not hold hashes.
     #[error("column {0} has no hash in the first {HEADER_SEARCH_LINES} lines; count from 1")]
     NoHashes(usize),
     /// JSON was given a column's number.
-    #[error("it is JSON Lines, so name the key and leave out --no-header")]
+    #[error("it is JSON, so name the key and leave out --no-header")]
     NumberedJson,
+    /// JSON is broken where the rows after it cannot be found.
+    #[error("its JSON is broken or cut short at line {0}\n  export it again")]
+    BadJson(u64),
+    /// A hash stands above the header, or in it.
+    #[error(
+        "line {0} holds a hash, and is not below the header\n  put the header first, and end every \
+         line alike; if there is none, give the column's number with --no-header"
+    )]
+    HashAboveHeader(usize),
     /// The header names the column twice.
     #[error("more than one column is named `{0}`\n  rename one in the export")]
     Ambiguous(String),

@@ -3,7 +3,7 @@
 use std::num::NonZero;
 use std::path::PathBuf;
 
-use blindhash_client::{BareDigest, Client, EscrowSecretKey};
+use blindhash_client::{BareDigest, Client, EscrowSecretKey, NamedScheme};
 
 /// One conversion of one file.
 #[derive(Debug)]
@@ -21,10 +21,49 @@ pub struct Job {
 /// How to find the column.
 #[derive(Clone, Debug)]
 pub enum Column {
-    /// By its header or its JSON key. Letter case counts only where two names differ in it alone.
+    /// By its header, or its JSON keys joined by dots. Letter case counts only where two names differ in it alone.
     Named(String),
     /// By its position, from 1, in a table that has no header.
     Numbered(NonZero<usize>),
+}
+
+/// What a table does not say of its hashes.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// What made the hashes that do not say.
+    pub schemes: Vec<NamedScheme>,
+    /// Where their salts are.
+    pub salt_column: SaltColumn,
+    /// How those are written. By default they are taken as they stand, unless that is in doubt.
+    pub salt_encoding: Option<SaltEncoding>,
+    /// Whether a record that needs nothing else is given Django's prefix, as the client's new ones are.
+    pub for_django: bool,
+}
+
+/// Whether the salts have a column of their own.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub enum SaltColumn {
+    /// A bare digest is left if its row has a value in a column with `salt` in its name.
+    #[default]
+    Unstated,
+    /// They have none, whatever the columns are named.
+    Absent,
+    /// They are in this one.
+    In(Column),
+}
+
+/// How the bytes of a salt are written in its column.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum SaltEncoding {
+    /// As themselves.
+    Text,
+    /// In hex.
+    Hex,
+    /// In base64.
+    Base64,
 }
 
 /// What to do to each value in the column.
@@ -60,4 +99,21 @@ pub struct Service {
     pub concurrency: NonZero<u16>,
     /// The most requests to start each second.
     pub rate: Option<NonZero<u32>>,
+}
+
+/// Where `wanted` is among `names`: its exact matches, or else those in another letter case.
+pub(crate) fn positions<'a>(
+    names: impl Iterator<Item = &'a str> + Clone,
+    wanted: &str,
+) -> Vec<usize> {
+    let matching = |is_match: &dyn Fn(&str) -> bool| -> Vec<usize> {
+        names.clone().enumerate().filter(|(_, name)| is_match(name.trim())).map(|n| n.0).collect()
+    };
+    let exact = matching(&|name| name == wanted);
+    let wanted = wanted.to_lowercase();
+    if exact.is_empty() { matching(&|name| name.to_lowercase() == wanted) } else { exact }
+}
+
+pub(crate) fn is_named_like_a_salt(name: &str) -> bool {
+    name.to_ascii_lowercase().contains("salt")
 }

@@ -1,18 +1,24 @@
-//! Converts one column of password hashes in a CSV, TSV or JSON Lines export.
+//! Converts one column of password hashes: in a database ([`InPlace`]), or in a CSV, TSV or JSON
+//! export ([`Job`]).
 //!
-//! Every byte outside that column is copied, so the output loads wherever the input did. Memory
-//! does not grow with the table, and an interrupted run goes on from its last checkpoint.
+//! Nothing outside that column changes. Memory does not grow with the table, and an interrupted
+//! run goes on where it stopped.
 
 mod convert;
+mod database;
 mod error;
+mod in_place;
 mod job;
 mod limits;
+mod outcome;
 mod pace;
 mod pipeline;
 mod report;
 mod staging;
 mod table;
+mod value;
 
 pub use error::{Error, TableError};
-pub use job::{Action, Column, Job, Service};
+pub use in_place::{InPlace, InPlaceReport, LeftKey, Plan, Trial};
+pub use job::{Action, Column, Job, Options, SaltColumn, SaltEncoding, Service};
 pub use report::{LeftRow, Progress, Report, Tally};

@@ -1,4 +1,10 @@
-//! How much of an input is read at once.
+//! How much of an input is read at once, and how often progress is shown.
+
+use std::time::Duration;
+
+pub(crate) const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
+
+pub(crate) const MAX_JSON_DEPTH: usize = 128;
 
 pub(crate) const MAX_ROW_BYTES: usize = 16_000_000;
 

@@ -1,5 +1,6 @@
 //! Holds requests to the job's limits, and waits out a busy or absent service.
 
+use std::num::NonZero;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
@@ -38,6 +39,10 @@ impl Paced {
 
     pub(crate) fn concurrency(&self) -> usize {
         self.service.concurrency.get().into()
+    }
+
+    pub(crate) fn rate(&self) -> Option<NonZero<u32>> {
+        self.service.rate
     }
 
     pub(crate) fn is_waiting(&self) -> bool {

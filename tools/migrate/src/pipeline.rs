@@ -6,14 +6,14 @@ use std::time::{Duration, Instant};
 
 use tokio::task::JoinHandle;
 
-use crate::convert::{Converter, NO_PASSWORD, NOT_BLINDED, Outcome};
-use crate::limits::MAX_ROW_BYTES;
+use crate::convert::Converter;
+use crate::limits::{MAX_ROW_BYTES, PROGRESS_INTERVAL};
+use crate::outcome::{NO_PASSWORD, NOT_BLINDED, Outcome};
 use crate::pace::Paced;
 use crate::staging::Staging;
 use crate::table::{Content, Row, Table};
-use crate::{Column, Error, Job, Progress, Report, TableError, Tally};
+use crate::{Column, Error, Job, Options, Progress, Report, TableError, Tally};
 
-const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
 /// Rows are read this far beyond the requests under way, so that one slow row stalls nothing.
 const READ_AHEAD_ROWS: usize = 512;
@@ -23,16 +23,30 @@ impl Job {
     ///
     /// After an error or a crash, running the same job again goes on from the last checkpoint.
     pub fn run(self, on_progress: impl FnMut(Progress)) -> Result<Report, Error> {
+        self.run_with(Options::default(), on_progress)
+    }
+
+    /// As [`run`](Self::run), for hashes that need more said of them.
+    pub fn run_with(
+        self,
+        options: Options,
+        on_progress: impl FnMut(Progress),
+    ) -> Result<Report, Error> {
         let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build();
-        runtime.map_err(Error::Threads)?.block_on(run(self, on_progress))
+        runtime.map_err(Error::Threads)?.block_on(run(self, options, on_progress))
     }
 }
 
-async fn run(job: Job, mut on_progress: impl FnMut(Progress)) -> Result<Report, Error> {
+async fn run(
+    job: Job,
+    options: Options,
+    mut on_progress: impl FnMut(Progress),
+) -> Result<Report, Error> {
     let Job { input, output, column, action } = job;
-    let mut table = Table::open(&input, &column).map_err(Error::input(&input))?;
+    let mut table =
+        Table::open(&input, &column, &options.salt_column).map_err(Error::input(&input))?;
     Staging::check_vacant(&output)?;
-    let converter = Arc::new(Converter::start(action).await?);
+    let converter = Arc::new(Converter::start(action, options).await?);
     let identity = format!("{} {}", converter.identity().await?, table.identity());
     let mut staging = Staging::open(&output, identity, table.encoding())?;
     staging.skip_done_rows(|| table.next_row().map_err(Error::input(&input)))?;
@@ -65,6 +79,7 @@ async fn run(job: Job, mut on_progress: impl FnMut(Progress)) -> Result<Report, 
                 rows: staging.tally().rows,
                 fraction: table.fraction_before(window.bytes),
                 is_waiting: converter.service().is_some_and(Paced::is_waiting),
+                is_checking: false,
             });
             shown_at = Instant::now();
         }
@@ -73,7 +88,7 @@ async fn run(job: Job, mut on_progress: impl FnMut(Progress)) -> Result<Report, 
     // Each mistake would give a copy of the input that passes for a result.
     let tally = staging.tally();
     let mistake = match column {
-        Column::Named(name) if tally.rows > 0 && !tally.has_column => {
+        Column::Named(name) if table.has_an_object() && !tally.has_column && tally.left == 0 => {
             Error::input(&input)(TableError::NoKey(name))
         }
         _ if tally.has_other_key && tally.converted.is_empty() => Error::WrongKey,

@@ -6,7 +6,7 @@ use std::io::{self, BufReader};
 
 use serde::{Deserialize, Serialize};
 
-use crate::convert::Outcome;
+use crate::outcome::Outcome;
 
 /// A job that is under way.
 #[derive(Clone, Copy, Debug)]
@@ -18,6 +18,8 @@ pub struct Progress {
     pub fraction: Option<f64>,
     /// Whether requests are held up because the service is busy or unavailable.
     pub is_waiting: bool,
+    /// Whether the rows are only being read, before anything is written.
+    pub is_checking: bool,
 }
 
 /// A job that reached the end of its input.
@@ -62,6 +64,13 @@ pub struct LeftRow {
     pub reason: String,
 }
 
+impl Progress {
+    pub(crate) fn of(rows: u64, all: u64) -> Self {
+        let fraction = Some((rows as f64 / all.max(1) as f64).min(1.0));
+        Self { rows, fraction, is_waiting: false, is_checking: false }
+    }
+}
+
 impl Report {
     /// Each row that could not be converted, in order.
     pub fn left_rows(self) -> impl Iterator<Item = io::Result<LeftRow>> {
@@ -71,13 +80,19 @@ impl Report {
 }
 
 impl Tally {
+    pub(crate) fn count_converted(&mut self, scheme: &str, rows: u64, longest: usize) {
+        if rows > 0 {
+            *self.converted.entry(scheme.to_owned()).or_default() += rows;
+        }
+        self.longest = self.longest.max(longest);
+    }
+
     /// Counts the row at `line`, and gives its entry if it was left.
     pub(crate) fn count(&mut self, outcome: &Outcome, line: u64) -> Option<LeftRow> {
         self.rows += 1;
         let reason = match outcome {
             Outcome::Converted { scheme, text } => {
-                *self.converted.entry((*scheme).to_owned()).or_default() += 1;
-                self.longest = self.longest.max(text.len());
+                self.count_converted(scheme, 1, text.len());
                 return None;
             }
             Outcome::Skipped(reason) => {

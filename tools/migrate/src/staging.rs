@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use crate::convert::Outcome;
+use crate::outcome::Outcome;
 use crate::table::{Content, Encoding, Row};
 use crate::{Error, Report, Tally};
 

@@ -46,6 +46,7 @@ use self::function::{Read, Scheme, Shape};
 pub(crate) use self::hmac_sha512::HMAC_SHA512;
 pub use self::named::NamedScheme;
 pub(crate) use self::setting::Setting;
+use crate::escrow::SEAL_BYTES;
 use crate::hashes::{Salt1, check_password};
 use crate::limits::MAX_OLD_HASH_BYTES;
 use crate::{Error, Hash1, HashError};
@@ -114,6 +115,16 @@ impl OldHash {
         salt: Option<&[u8]>,
     ) -> Result<Self, HashError> {
         Self::read(text, |text| scheme.read(text, salt))
+    }
+
+    /// The length of the record that wraps it at this version, without Django's prefix.
+    pub fn record_bytes(&self, version: u32, has_escrow: bool) -> usize {
+        let base64 = |bytes: usize| (4 * bytes).div_ceil(3);
+        let Setting { function, salt } = self.setting();
+        let escrow = "$esc=".len() + base64(SEAL_BYTES + self.text.len());
+        let words = format!("$bh1$APP_${version}$old={function}:$");
+        let last = base64(size_of::<Salt1>() + 64);
+        words.len() + base64(salt.len()) + if has_escrow { escrow } else { 0 } + last
     }
 
     /// Whether both have one function, one cost and one salt.

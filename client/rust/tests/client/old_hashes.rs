@@ -25,6 +25,7 @@ async fn each_producers_hash_is_wrapped_and_restored() {
         let Sample { scheme, password, hash, .. } = &sample;
         let stored = client.wrap(&sample.parse()).await.unwrap().to_string();
         assert!(stored.chars().all(|c| c.is_ascii_alphanumeric() || "$=:+/-".contains(c)));
+        assert_eq!(stored.len(), sample.parse().record_bytes(1, true));
         let record: Record = stored.parse().unwrap();
         assert_eq!((record.function(), record.is_wrapped()), (scheme.as_str(), true));
         let wrong = format!("x{password}");

@@ -5,70 +5,79 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Context, ensure};
-use blindhash_client::{BareDigest, Builder};
-use blindhash_migrate::{Action, Column, Job, Service};
+use anyhow::{bail, ensure};
+use blindhash_client::{Builder, EscrowSecretKey, NamedScheme};
+use blindhash_migrate::{Action, Options, Plan, SaltColumn, SaltEncoding, Service};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::escrow::{SealArgs, read_key};
 use super::service::ServiceArgs;
-use super::summary::{self, ProgressView};
+use super::table::TableArgs;
 
 /// Nobody waits for a row, and a queue of them is slower than the login that an app's own timeout
 /// is set for.
 const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_CONCURRENCY: u16 = 512;
+const NO_WAY_BACK: &str = "with no escrow key there is no way back\n  \
+    if the pool, the organization's key or the AppID is lost, so is every password\n  \
+    run `blindhash escrow keygen`, and give --escrow-key";
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Migrate {
-    /// Wrap the old password hashes in one column of an export
+    /// Wrap the old password hashes in one column of a database or an export
     Blind {
+        #[command(flatten)]
+        seal: SealArgs,
+        /// Keep no way back
+        #[arg(long, conflicts_with_all = ["escrow_key", "escrow_from_server"])]
+        no_escrow: bool,
         #[command(flatten)]
         table: TableArgs,
         #[command(flatten)]
-        seal: SealArgs,
-        /// What made the hashes that are bare hex: md5, sha1 or sha256. It may be repeated
-        #[arg(long, value_name = "NAME", value_delimiter = ',')]
-        scheme: Vec<BareDigest>,
+        schemes: SchemeArgs,
         #[command(flatten)]
         load: LoadArgs,
     },
     /// Turn escrowed records back into ordinary hashes, with no server
     Unblind {
-        #[command(flatten)]
-        table: TableArgs,
         /// The secret key (.key)
         #[arg(long, value_name = "FILE")]
         escrow_key: PathBuf,
+        #[command(flatten)]
+        table: TableArgs,
     },
     /// Move escrowed records to the latest version of the app that the AppID names, or to $bh2$
     Reblind {
-        #[command(flatten)]
-        table: TableArgs,
         /// The secret key (.key)
         #[arg(long, value_name = "FILE")]
         escrow_key: PathBuf,
+        #[command(flatten)]
+        table: TableArgs,
         #[command(flatten)]
         load: LoadArgs,
     },
 }
 
 #[derive(clap::Args)]
-pub(crate) struct TableArgs {
-    /// The CSV, TSV or JSON Lines export, which is only read
-    #[arg(long = "in", value_name = "FILE")]
-    input: PathBuf,
-    /// The file to make. An interrupted run goes on from FILE.partial
-    #[arg(long, value_name = "FILE")]
-    out: PathBuf,
-    /// The header or JSON key of the column that holds the hashes
-    #[arg(long, value_name = "NAME")]
-    column: String,
-    /// The table has no header, and --column is a number, from 1
-    #[arg(long)]
-    no_header: bool,
+#[command(next_help_heading = "Hashes that do not say what made them")]
+pub(crate) struct SchemeArgs {
+    /// What made them: md5, sha1 or another bare digest; sha256-salt-first, md5-salt-last, hmac-sha1
+    /// and the like; django, werkzeug, joomla or keycloak. It may be repeated
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    scheme: Vec<NamedScheme>,
+    /// The column that holds their salts, or Keycloak's credential_data
+    #[arg(long, value_name = "NAME", requires = "scheme")]
+    salt_column: Option<String>,
+    /// How the bytes that were hashed are written in that column [default: as they stand]
+    #[arg(long, value_name = "ENCODING", requires = "salt_column", value_parser = encodings())]
+    salt_encoding: Option<SaltEncoding>,
+    /// They are unsalted, though a column has `salt` in its name
+    #[arg(long, conflicts_with = "salt_column")]
+    no_salt_column: bool,
 }
 
 #[derive(clap::Args)]
+#[command(next_help_heading = "Load")]
 pub(crate) struct LoadArgs {
     /// The most requests under way at once, up to 512
     #[arg(long, value_name = "N", default_value = "64")]
@@ -83,50 +92,74 @@ pub(crate) struct LoadArgs {
 impl Migrate {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         match self {
-            Self::Blind { table, seal, scheme, load } => {
-                let service = load.service(seal.apply(load.service.builder()?)?)?;
-                if !seal.is_given() {
-                    eprintln!(
-                        "warning: with no escrow key there is no way back\n  \
-                         if the pool, the organization's key or the AppID is lost, so is every \
-                         password\n  run `blindhash escrow keygen`, and give --escrow-key"
-                    );
-                }
-                table.convert("blinded", Action::Blind { service, bare: scheme })
+            Self::Blind { seal, no_escrow, table, schemes, load } => {
+                let options = schemes.apply(load.options(), &table)?;
+                let action = || {
+                    let is_unsealed = !seal.is_given() && !no_escrow;
+                    if is_unsealed && table.is_in_place() {
+                        bail!("{NO_WAY_BACK}, or else --no-escrow");
+                    }
+                    let service = load.service(seal.apply(load.service.builder()?)?)?;
+                    if is_unsealed {
+                        eprintln!("warning: {NO_WAY_BACK}");
+                    }
+                    Ok(Action::Blind { service, bare: Vec::new() })
+                };
+                table.convert("blinded", options, Plan::Blind { has_escrow: !no_escrow }, action)
             }
-            Self::Unblind { table, escrow_key } => {
-                table.convert("unblinded", Action::Unblind { key: read_key(&escrow_key)? })
+            Self::Unblind { escrow_key, table } => {
+                let key: EscrowSecretKey = read_key(&escrow_key)?;
+                let plan = Plan::Unblind { key: key.clone() };
+                table.convert("unblinded", Options::default(), plan, || Ok(Action::Unblind { key }))
             }
-            Self::Reblind { table, escrow_key, load } => {
-                let service = load.service(load.service.builder()?)?;
-                table.convert("reblinded", Action::Reblind { service, key: read_key(&escrow_key)? })
+            Self::Reblind { escrow_key, table, load } => {
+                let key: EscrowSecretKey = read_key(&escrow_key)?;
+                let plan = Plan::Reblind { key: key.clone() };
+                table.convert("reblinded", load.options(), plan, || {
+                    Ok(Action::Reblind { service: load.service(load.service.builder()?)?, key })
+                })
             }
         }
     }
 }
 
-impl TableArgs {
-    fn convert(self, done: &str, action: Action) -> anyhow::Result<ExitCode> {
-        ensure!(!self.column.trim().is_empty(), "--column is empty");
-        let column = if self.no_header {
-            let number = self.column.parse().ok();
-            Column::Numbered(number.context("with --no-header, --column is a number, from 1")?)
-        } else {
-            Column::Named(self.column)
+impl SchemeArgs {
+    fn apply(self, mut options: Options, table: &TableArgs) -> anyhow::Result<Options> {
+        options.salt_column = match self.salt_column {
+            Some(name) => {
+                ensure!(
+                    self.scheme.iter().any(NamedScheme::takes_salt),
+                    "no --scheme takes a salt\n  say where it goes, as in sha256-salt-first or \
+                     sha256-salt-last"
+                );
+                SaltColumn::In(table.column_named("--salt-column", &name)?)
+            }
+            None if self.no_salt_column => SaltColumn::Absent,
+            None => SaltColumn::Unstated,
         };
-        let job = Job { input: self.input, output: self.out.clone(), column, action };
-        let mut view = ProgressView::new();
-        let report = job.run(move |progress| view.show(progress))?;
-        let is_whole = report.tally.left == 0;
-        summary::print(report, done, &self.out).context("cannot print the summary")?;
-        Ok(if is_whole { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+        (options.schemes, options.salt_encoding) = (self.scheme, self.salt_encoding);
+        Ok(options)
     }
 }
 
 impl LoadArgs {
+    fn options(&self) -> Options {
+        let mut options = Options::default();
+        options.for_django = self.service.django;
+        options
+    }
+
     fn service(&self, builder: Builder) -> anyhow::Result<Service> {
         let Self { concurrency, rate, .. } = *self;
         ensure!(concurrency.get() <= MAX_CONCURRENCY, "--concurrency is at most {MAX_CONCURRENCY}");
         Ok(Service { client: builder.timeout(TIMEOUT).build()?, concurrency, rate })
     }
+}
+
+fn encodings() -> impl TypedValueParser<Value = SaltEncoding> {
+    PossibleValuesParser::new(["text", "hex", "base64"]).map(|name| match &*name {
+        "hex" => SaltEncoding::Hex,
+        "base64" => SaltEncoding::Base64,
+        _ => SaltEncoding::Text,
+    })
 }

@@ -5,6 +5,7 @@ mod migrate;
 mod password;
 mod service;
 mod summary;
+mod table;
 
 pub(crate) use escrow::{Escrow, read_key};
 pub(crate) use migrate::Migrate;

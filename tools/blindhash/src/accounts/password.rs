@@ -121,11 +121,11 @@ fn verify_locally(text: &str) -> anyhow::Result<bool> {
 }
 
 /// All of standard input, less one line end.
-fn read_password() -> anyhow::Result<Zeroizing<Vec<u8>>> {
+pub(super) fn read_password() -> anyhow::Result<Zeroizing<Vec<u8>>> {
     ensure!(
         !io::stdin().is_terminal(),
         "the password would show on the terminal\n  \
-         pipe it in: IFS= read -rs p && printf %s \"$p\" | blindhash password ..."
+         pipe it in: IFS= read -rs p && printf %s \"$p\" | blindhash ..."
     );
     let limit = MAX_PASSWORD_BYTES + "\r\n".len() + 1;
     let mut password = Zeroizing::new(Vec::with_capacity(limit));

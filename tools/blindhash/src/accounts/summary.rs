@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use blindhash_migrate::{LeftRow, Progress, Report};
+use blindhash_migrate::{InPlaceReport, LeftKey, LeftRow, Progress, Report, Tally};
 use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 
 const BAR_STEPS: u64 = 10_000;
@@ -25,8 +25,14 @@ impl ProgressView {
         Self { bar, logged_at: Instant::now() }
     }
 
-    pub(super) fn show(&mut self, Progress { rows, fraction, is_waiting, .. }: Progress) {
+    pub(super) fn show(
+        &mut self,
+        Progress { rows, fraction, is_waiting, is_checking, .. }: Progress,
+    ) {
         let mut message = format!("{} rows", HumanCount(rows));
+        if is_checking {
+            message += " checked";
+        }
         if let Some(fraction) = fraction {
             self.bar.set_position((fraction * BAR_STEPS as f64) as u64);
             message += &format!(", {:.0}%", fraction * 100.0);
@@ -53,17 +59,8 @@ pub(super) fn print(report: Report, done: &str, output: &Path) -> io::Result<()>
     if resumed_rows > 0 {
         writeln!(out, "resumed after row {resumed_rows}")?;
     }
-    let width = tally.rows.to_string().len();
     writeln!(out, "rows written to {}: {}", output.display(), tally.rows)?;
-    for (scheme, count) in &tally.converted {
-        writeln!(out, "  {count:>width$} {done}: {scheme}")?;
-    }
-    for (reason, count) in &tally.skipped {
-        writeln!(out, "  {count:>width$} skipped: {reason}")?;
-    }
-    if tally.left > 0 {
-        writeln!(out, "  {:>width$} not {done}: copied unchanged, and listed above", tally.left)?;
-    }
+    print_counts(&mut out, &tally, done, "copied unchanged")?;
     if tally.longest > 0 {
         writeln!(
             out,
@@ -72,4 +69,55 @@ pub(super) fn print(report: Report, done: &str, output: &Path) -> io::Result<()>
         )?;
     }
     out.flush()
+}
+
+pub(super) fn print_in_place(report: InPlaceReport, done: &str, is_dry: bool) -> io::Result<()> {
+    let mut out = BufWriter::new(io::stdout().lock());
+    let InPlaceReport { overtaken, unsettled, width, .. } = report;
+    let tally = report.tally.clone();
+    for left in report.left_rows()? {
+        let LeftKey { key, reason, .. } = left?;
+        writeln!(out, "key {}: {reason}", key.escape_debug())?;
+    }
+    writeln!(out, "rows in the table: {}", tally.rows)?;
+    let done = if is_dry { &format!("to be {done}") } else { done };
+    print_counts(&mut out, &tally, done, "unchanged")?;
+    if overtaken > 0 {
+        writeln!(out, "rows that changed meanwhile, and were read again: {overtaken}")?;
+    }
+    if unsettled > 0 {
+        writeln!(
+            out,
+            "the last reading still found {unsettled} to convert, so there may be more\n  \
+             see that the application no longer writes such values, and that no trigger or rule \
+             stops the change; then run this again"
+        )?;
+    }
+    if is_dry {
+        let holds = width.map_or("has no limit".into(), |width| format!("holds {width}"));
+        let longest = tally.longest;
+        writeln!(out, "the longest new value has {longest} characters, and the column {holds}")?;
+        writeln!(out, "this was a dry run: nothing was changed")?;
+    }
+    out.flush()
+}
+
+fn print_counts(out: &mut impl Write, tally: &Tally, done: &str, fate: &str) -> io::Result<()> {
+    let width = tally.rows.to_string().len();
+    for (scheme, count) in &tally.converted {
+        writeln!(out, "  {count:>width$} {done}: {scheme}")?;
+    }
+    for (reason, count) in &tally.skipped {
+        writeln!(out, "  {count:>width$} skipped: {reason}")?;
+    }
+    if tally.left > 0 {
+        writeln!(out, "  {:>width$} not {done}: {fate}, and listed above", tally.left)?;
+    }
+    if tally.converted.contains_key("scrypt-nfkc") && matches!(done, "blinded" | "to be blinded") {
+        writeln!(
+            out,
+            "scrypt-nfkc is better-auth's; if other code wrote those rows, name it with --scheme"
+        )?;
+    }
+    Ok(())
 }

@@ -3,9 +3,13 @@
 #![allow(clippy::unwrap_used)]
 
 mod databases;
+mod in_place;
 mod interruptions;
+mod live;
 mod migration;
 mod operator;
 mod passwords;
 mod refusals;
+mod schemes;
+mod servers;
 mod theft;

@@ -4,18 +4,21 @@ use serde_json::Value;
 
 use crate::operator::{BCRYPT, BCRYPT_PASSWORD, Operator, SEAL, UNSEAL};
 
-const PRODUCED: &str = include_str!("../../../../client/rust/tests/fixtures/old_hashes.jsonl");
+pub(crate) const PRODUCED: &str =
+    include_str!("../../../../client/rust/tests/fixtures/old_hashes.jsonl");
 
 #[test]
 fn every_producers_hash_verifies_when_blinded_and_comes_back_identical() {
     let mut operator = Operator::start();
-    operator.write("in.jsonl", PRODUCED);
+    let lines = PRODUCED.split_inclusive('\n');
+    let produced: String = lines.filter(|line| !line.contains("needs_scheme")).collect();
+    operator.write("in.jsonl", &produced);
     let blind = "migrate blind --in in.jsonl --out blinded.jsonl --column hash";
-    let run = operator.run(&format!("{blind} {SEAL} --scheme md5 --scheme sha1,sha256"));
+    let run = operator.run(&format!("{blind} {SEAL}"));
     let summary = run.expect(0, "blinded: wordpress").stdout;
 
     let (client, blinded) = (operator.client(), operator.read("blinded.jsonl"));
-    assert_eq!(blinded.lines().count(), PRODUCED.lines().count());
+    assert_eq!(blinded.lines().count(), produced.lines().count());
     let mut longest = 0;
     for line in blinded.lines() {
         let row: Value = serde_json::from_str(line).unwrap();
@@ -30,8 +33,8 @@ fn every_producers_hash_verifies_when_blinded_and_comes_back_identical() {
     operator.stop_server();
     let unblind = "migrate unblind --in blinded.jsonl --out back.jsonl --column hash";
     operator.run(&format!("{unblind} {UNSEAL}")).expect(0, "unblinded: wordpress");
-    assert_eq!(operator.read("back.jsonl"), PRODUCED);
-    assert_eq!(operator.read("in.jsonl"), PRODUCED);
+    assert_eq!(operator.read("back.jsonl"), produced);
+    assert_eq!(operator.read("in.jsonl"), produced);
     assert_eq!(["blinded.jsonl", "back.jsonl"].map(|name| operator.mode(name)), [0o600; 2]);
 }
 
@@ -63,7 +66,9 @@ fn a_mixed_column_is_taken_row_by_row() {
     let (output, wrapped) = (operator.read("out.csv"), operator.cell("out.csv", 3));
     assert_eq!(output.replacen(&wrapped, BCRYPT, 1), operator.read("in.csv"));
 
-    operator.migrate("blind", "out.csv", "again.csv", "--scheme md5").expect(1, "1 blinded: md5");
+    operator
+        .migrate("blind", "out.csv", "again.csv", "--scheme sha1,md5")
+        .expect(1, "1 blinded: md5");
     assert_eq!(operator.cell("again.csv", 3), wrapped);
     operator.verify(&operator.cell("again.csv", 9), "password").expect(0, "match");
 }

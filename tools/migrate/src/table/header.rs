@@ -2,12 +2,14 @@
 
 use std::cmp::Reverse;
 
+use super::Text;
 use super::delimited::Layout;
 use super::fields::{Quoting, split};
-use super::{Text, positions};
-use crate::convert::looks_like_a_hash;
+use super::strays::{holds_a_hash, is_dense};
+use crate::job::{is_named_like_a_salt, positions};
 use crate::limits::HEADER_SEARCH_LINES;
-use crate::{Column, TableError};
+use crate::value::looks_like_a_hash;
+use crate::{Column, SaltColumn, TableError};
 
 const DELIMITERS: [u8; 4] = *b"\t,;|";
 
@@ -22,21 +24,22 @@ struct Reading {
 pub(super) fn find(
     sample: Text,
     column: &Column,
+    salt: &SaltColumn,
     lone_delimiter: u8,
 ) -> Result<(Layout, usize), TableError> {
-    let layout = |reading: &Reading, index| {
+    let layout = |reading: &Reading, index| -> Result<Layout, TableError> {
         let columns = reading.values.len();
         let delimiter = if columns == 1 { lone_delimiter } else { reading.delimiter };
-        Layout { delimiter, columns, index }
+        Ok(Layout { delimiter, columns, index, salt: reading.salt(salt, index)? })
     };
     let name = match column {
         Column::Named(name) => name.trim(),
         Column::Numbered(number) => {
             let index = number.get() - 1;
-            let is_hash = |value: &String| looks_like_a_hash(value);
+            let is_hash = |value: &String| looks_like_a_hash(value) || is_dense(value.as_bytes());
             let found =
                 readings(sample).find(|reading| reading.values.get(index).is_some_and(is_hash));
-            return Ok((layout(&found.ok_or(TableError::NoHashes(number.get()))?, index), 0));
+            return Ok((layout(&found.ok_or(TableError::NoHashes(number.get()))?, index)?, 0));
         }
     };
 
@@ -52,8 +55,12 @@ pub(super) fn find(
     if is_rule(sample.skip(header.end).line().unwrap_or_default()) {
         return Err(TableError::NotAnExport("a table drawn for the screen"));
     }
+    let mut above = sample.bytes[..header.end].split(|&byte| byte == sample.newline);
+    if let Some(line) = above.position(|line| holds_a_hash(line, header.delimiter)) {
+        return Err(TableError::HashAboveHeader(line + 1));
+    }
     match found[..] {
-        [index] => Ok((layout(&header, index), header.end)),
+        [index] => Ok((layout(&header, index)?, header.end)),
         _ => Err(TableError::Ambiguous(name.to_owned())),
     }
 }
@@ -95,6 +102,26 @@ fn is_rule(line: &[u8]) -> bool {
 }
 
 impl Reading {
+    /// Where the salts are, or seem to be, if the hashes are at `index`.
+    fn salt(&self, salt: &SaltColumn, index: usize) -> Result<Option<usize>, TableError> {
+        let names = self.values.iter().map(String::as_str);
+        match salt {
+            SaltColumn::Absent => Ok(None),
+            SaltColumn::Unstated => Ok(names
+                .enumerate()
+                .position(|(at, name)| at != index && is_named_like_a_salt(name))),
+            SaltColumn::In(Column::Numbered(number)) => Ok(Some(number.get() - 1)),
+            SaltColumn::In(Column::Named(name)) => match positions(names, name.trim())[..] {
+                [at] if at != index => Ok(Some(at)),
+                [] => {
+                    let others = self.names().map(str::to_owned).collect();
+                    Err(TableError::NoColumn { name: name.clone(), others })
+                }
+                _ => Err(TableError::Ambiguous(name.clone())),
+            },
+        }
+    }
+
     fn names(&self) -> impl Iterator<Item = &str> {
         self.values.iter().map(|value| value.trim()).filter(|name| !name.is_empty())
     }

@@ -6,8 +6,10 @@
 mod delimited;
 mod fields;
 mod header;
-mod json_lines;
+mod json;
+mod json_object;
 mod source;
+mod strays;
 #[cfg(test)]
 mod tests;
 
@@ -17,10 +19,13 @@ use std::ops::Range;
 use std::path::Path;
 
 use self::delimited::Layout;
+use self::json::Json;
+use self::json_object::Keys;
 pub(crate) use self::source::Encoding;
 use self::source::Source;
 use crate::limits::MAX_ROW_BYTES;
-use crate::{Column, TableError};
+use crate::value::Value;
+use crate::{Column, SaltColumn, TableError};
 
 /// How much of the start of a file is looked at to learn its format.
 const SAMPLE_BYTES: usize = 1_000_000;
@@ -38,7 +43,7 @@ pub(crate) struct Table {
 #[derive(Debug)]
 enum Format {
     Delimited(Layout),
-    JsonLines { key: String },
+    Json(Json),
 }
 
 /// A stretch of the input. Together they are all of it.
@@ -58,7 +63,7 @@ pub(crate) enum Content {
 }
 
 pub(crate) struct Cell {
-    pub(crate) value: String,
+    pub(crate) value: Value,
     /// Where it stands in the row, with its quotes.
     span: Range<usize>,
     style: Style,
@@ -84,11 +89,15 @@ struct Text<'a> {
 struct NeedMore;
 
 impl Table {
-    pub(crate) fn open(path: &Path, column: &Column) -> Result<Self, TableError> {
+    pub(crate) fn open(
+        path: &Path,
+        column: &Column,
+        salt: &SaltColumn,
+    ) -> Result<Self, TableError> {
         let file = File::open(path)?;
         let length = Some(file.metadata()?).filter(|m| m.is_file()).map(|m| m.len());
         let is_csv = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("csv"));
-        Self::new(Box::new(file), length, if is_csv { b',' } else { b'\t' }, column)
+        Self::new(Box::new(file), length, if is_csv { b',' } else { b'\t' }, column, salt)
     }
 
     /// `lone_delimiter` is for a table of one column, which does not show its own.
@@ -97,6 +106,7 @@ impl Table {
         length: Option<u64>,
         lone_delimiter: u8,
         column: &Column,
+        salt: &SaltColumn,
     ) -> Result<Self, TableError> {
         let mut source = Source::new(reader, length)?;
         source.fill(SAMPLE_BYTES)?;
@@ -107,13 +117,17 @@ impl Table {
         }
         let newline = newline(bytes);
         let sample = Text { bytes, is_all: source.is_at_end(), newline };
-        let (format, header_bytes) = match (json_lines::recognize(sample)?, column) {
-            (true, Column::Named(key)) => (Format::JsonLines { key: key.clone() }, 0),
+        let json = |path: &str| {
+            let keys = |key: &str| Keys { hash: key.into(), salt: salt.clone() };
+            (Format::Json(Json::new(path, keys, sample)), 0)
+        };
+        let (format, header_bytes) = match (json::recognize(sample), column) {
+            (true, Column::Named(path)) => json(path),
             (true, Column::Numbered(_)) => return Err(TableError::NumberedJson),
-            (false, _) => match header::find(sample, column, lone_delimiter) {
+            (false, _) => match header::find(sample, column, salt, lone_delimiter) {
                 Ok((layout, header_bytes)) => (Format::Delimited(layout), header_bytes),
-                Err(TableError::NoColumn { name, .. }) if json_lines::has_an_object(sample) => {
-                    (Format::JsonLines { key: name }, 0)
+                Err(TableError::NoColumn { name, .. }) if json::has_an_object(sample) => {
+                    json(&name)
                 }
                 Err(error) => return Err(error),
             },
@@ -123,6 +137,11 @@ impl Table {
 
     pub(crate) fn encoding(&self) -> Encoding {
         self.source.encoding()
+    }
+
+    /// Whether it is JSON, and an object has been met.
+    pub(crate) fn has_an_object(&self) -> bool {
+        matches!(&self.format, Format::Json(json) if json.has_an_object)
     }
 
     /// All that decides where a cell is and how it is written.
@@ -152,9 +171,9 @@ impl Table {
         loop {
             let bytes = self.source.unread();
             let text = Text { bytes, is_all: self.source.is_at_end(), newline: self.newline };
-            let row = match &self.format {
+            let row = match &mut self.format {
                 Format::Delimited(layout) => layout.read_row(text),
-                Format::JsonLines { key } => json_lines::read_row(text, key),
+                Format::Json(json) => json.read_row(text, self.line)?,
             };
             match row {
                 Ok(row) if row.0 <= MAX_ROW_BYTES => return Ok(row),
@@ -171,7 +190,7 @@ impl Cell {
     /// The row with `value` in this cell, quoted if the old value was or the new one must be.
     pub(crate) fn replace(&self, row: &[u8], value: &str) -> Vec<u8> {
         let spelled = match self.style {
-            Style::Json => serde_json::Value::from(value).to_string(),
+            Style::Json => json_object::spell_like(&row[self.span.clone()], value),
             Style::Bare { delimiter } if !needs_quotes(value, delimiter) => value.to_owned(),
             Style::Bare { .. } | Style::Quoted => format!("\"{}\"", value.replace('"', "\"\"")),
         };
@@ -209,14 +228,4 @@ fn newline(sample: &[u8]) -> u8 {
 /// White space, or the end-of-file mark that some DOS tools add.
 fn is_blank(bytes: &[u8]) -> bool {
     bytes.iter().all(|byte| byte.is_ascii_whitespace() || *byte == 0x1a)
-}
-
-/// Where `wanted` is among `names`: its exact matches, or else those in another letter case.
-fn positions<'a>(names: impl Iterator<Item = &'a str> + Clone, wanted: &str) -> Vec<usize> {
-    let matching = |is_match: &dyn Fn(&str) -> bool| -> Vec<usize> {
-        names.clone().enumerate().filter(|(_, name)| is_match(name.trim())).map(|n| n.0).collect()
-    };
-    let exact = matching(&|name| name == wanted);
-    let wanted = wanted.to_lowercase();
-    if exact.is_empty() { matching(&|name| name.to_lowercase() == wanted) } else { exact }
 }

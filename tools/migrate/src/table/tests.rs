@@ -4,12 +4,20 @@ use super::*;
 
 const HASH: &str = "$argon2id$v=19$m=8,t=1,p=1$c2FsdHNhbHQ$AAAAAA";
 
+const BCRYPT: &str = "$2y$04$ZZYM6/t/FB4vBZ6y8JAQS.B3OMuPFWB4fXAZTNIQ20ynFd43Ow/5O";
+
 fn named() -> Column {
     Column::Named("password".into())
 }
 
 fn rows(input: &[u8], column: &Column) -> Result<(Encoding, Vec<Row>), TableError> {
-    let mut table = Table::new(Box::new(Cursor::new(input.to_vec())), None, b',', column)?;
+    let mut table = Table::new(
+        Box::new(Cursor::new(input.to_vec())),
+        None,
+        b',',
+        column,
+        &SaltColumn::Unstated,
+    )?;
     let rows = std::iter::from_fn(|| table.next_row().transpose()).collect::<Result<_, _>>()?;
     Ok((table.encoding(), rows))
 }
@@ -24,10 +32,10 @@ fn read(input: &[u8], column: &Column) -> Vec<String> {
             Content::Absent => values.push(String::new()),
             Content::Unreadable(_) => values.push(format!("?{line}")),
             Content::Cell(cell) => {
-                if !cell.value.is_empty() {
-                    bytes = cell.replace(&bytes, &cell.value);
+                if !cell.value.text.is_empty() {
+                    bytes = cell.replace(&bytes, &cell.value.text);
                 }
-                values.push(cell.value);
+                values.push(cell.value.text);
             }
         }
         encoding.write(&bytes, &mut output).unwrap();
@@ -120,13 +128,80 @@ fn json_keeps_its_spacing_numbers_and_nested_keys() {
     assert_eq!(values("# users\n{\"password\":\"x\"}\n"), ["?1", "x"]);
 }
 
+/// Why each row that cannot be read is left.
+fn reasons(input: &str, column: &Column) -> Vec<String> {
+    let rows = rows(input.as_bytes(), column).unwrap().1.into_iter();
+    rows.filter_map(|row| if let Content::Unreadable(why) = row.content { Some(why) } else { None })
+        .collect()
+}
+
+#[test]
+fn stray_quotes_in_unquoted_csv_hide_no_row() {
+    for hash in [BCRYPT, "$unknown$0aZ0aZ0aZ0aZ0aZ0aZ0aZ"] {
+        let input = format!("name,password\n\"Al,{hash}\nBo,{hash}\nCy\",{hash}\nDi,x\n");
+        assert_eq!(values(input), [hash, hash, hash, "x"]);
+        let input = format!("password;name\r\n{hash};\"Al\r\n{hash};Bo\"\r\n");
+        assert_eq!(values(input), [hash, hash]);
+    }
+    assert_eq!(values("id,address,password\n1,\"a, b\nc, d\",x\n"), ["x"]);
+}
+
+#[test]
+fn a_row_in_doubt_is_left_for_its_real_cause() {
+    let second = Column::Numbered(2.try_into().unwrap());
+    for (input, column, words) in [
+        (format!("id,password\n1,{HASH}\n"), &named(), "commas in its hash need quotes"),
+        (format!("password,a,b\n{HASH}\n"), &named(), "commas in its hash need quotes"),
+        (format!("1,{HASH}\n"), &second, "commas in its hash need quotes"),
+        (format!("id,password\n1,{}\n", HASH.replace(',', "\\,")), &named(), "need quotes"),
+        (format!("id,password\n1,{}\n", BCRYPT.replace('/', "\\/")), &named(), "an escape"),
+        (format!("id,password\n1,'{BCRYPT}'\n"), &named(), "stray quote"),
+        (format!("id,password\n1,{BCRYPT}\r2,{BCRYPT}\n"), &named(), "ends otherwise"),
+        (format!("password\n{BCRYPT}\r{BCRYPT}\n"), &named(), "a line end"),
+        (format!("a,password,b\n1,,{BCRYPT},\n"), &named(), "a hash in another column"),
+        (format!("{{\"a\":[{{\"password\":\"{BCRYPT}\"}}]}}"), &named(), "--column a.password"),
+    ] {
+        let reasons = reasons(&input, column);
+        assert!(reasons.len() == 1 && reasons[0].contains(words), "{input}: {reasons:?}");
+    }
+}
+
+#[test]
+fn json_is_read_in_any_layout_and_at_any_depth() {
+    let at = |path: &str, input: &str| read(input.as_bytes(), &Column::Named(path.into()));
+    let users = serde_json::json!([{"a": [1.5, {}], "password": "x"}, {}, null, {"password": "y"}]);
+    for spell in [serde_json::to_string, serde_json::to_string_pretty] {
+        assert_eq!(values(spell(&users).unwrap()), ["x", "", "y"]);
+        let nested = serde_json::json!({"all": {"users": users, "z": users}, "b": ["]", true]});
+        assert_eq!(at("all.Users.password", &spell(&nested).unwrap()), ["x", "", "y"]);
+    }
+    let lines = "{\"f\":{\"password\":\"x\"}}\n{\"f\":null}\n{\"f\":\"y\"}\n";
+    assert_eq!(at("f.password", lines), ["x", "?3"]);
+    assert_eq!(at("f.password", "{\"f.password\":\"x\"}"), ["x"]);
+    assert_eq!(values(r#"{"password":"a\/b\u002Bc\u003d"}"#), ["a/b+c="]);
+    assert_eq!(values("{\"password\":\"x\n{\"password\":\"y\"}"), ["?1", "y"]);
+    for broken in ["{\"a\":1,\n{\"f\":{}}", "{\"f\":\n[{}", "{\"f\":\n{\"password\"}}"] {
+        let error = rows(broken.as_bytes(), &Column::Named("f.password".into())).err().unwrap();
+        assert!(error.to_string().contains("broken or cut short at line 2"), "{broken}: {error}");
+    }
+}
+
+#[test]
+fn json_on_one_line_may_be_longer_than_any_row() {
+    let user = format!("{{\"note\":\"{}\",\"n\":123456,\"password\":\"x\"}}", "é".repeat(2000));
+    let users = vec![user; 4200].join(",");
+    assert!(users.len() > MAX_ROW_BYTES);
+    let input = format!("{{\"others\":[{users}],\"users\":[{users}]}}");
+    assert_eq!(read(input.as_bytes(), &Column::Named("users.password".into())), ["x"; 4200]);
+}
+
 #[test]
 fn a_file_that_is_no_export_is_named() {
     for (input, words) in [
         (&b" \n"[..], "empty"),
         (b"PK\x03\x04", "workbook"),
         (b"\xff\xfei\0d", "UTF-16"),
-        (b"[\n {\n  \"password\": \"x\"\n }\n]", "not one whole object"),
+        (b"bob,5f4dcc3b5aa765d61d8327deb882cf99\nal,password\n", "line 1 holds a hash"),
         (b" id | password\n----+---------\n", "drawn for the screen"),
         (b"Users\nid;pass\n1;x\n", "its columns are: id, pass"),
         (b"bob,5f4dcc3b5aa765d61d8327deb882cf99\n", "--no-header"),

@@ -1,19 +1,13 @@
 //! The registry on PostgreSQL. Every call has a deadline, and no error repeats the URL or a value.
 
-mod failure;
-mod hosts;
-mod options;
-mod tls;
-
 use std::cell::Cell;
 use std::time::Duration;
 
+use blindhash_postgres::describe;
 use tokio::runtime::Runtime;
 use tokio_postgres::Client;
 use tokio_postgres::types::{ToSql, Type};
 
-use self::failure::describe;
-use self::options::Options;
 use super::Value;
 use crate::Error;
 use crate::error::Result;
@@ -37,10 +31,9 @@ pub(crate) struct Postgres {
 impl Postgres {
     pub(super) fn connect(url: &str) -> Result<Self> {
         let refuse = |cause: String| Error::Open { place: "on PostgreSQL".into(), cause };
-        let options = Options::parse(url).map_err(refuse)?;
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
         let runtime = runtime.map_err(|error| refuse(error.to_string()))?;
-        let client = match runtime.block_on(hosts::connect(&options)) {
+        let client = match runtime.block_on(blindhash_postgres::connect(url, None)) {
             Ok(client) => client,
             Err(cause) => {
                 // A plain drop would wait for a name lookup that hangs.

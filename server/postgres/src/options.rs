@@ -28,7 +28,7 @@ pub(super) enum Role {
 
 impl Options {
     /// Takes out the parameters that the driver lacks, or knows only in part.
-    pub(super) fn parse(url: &str) -> Result<Self, String> {
+    pub(super) fn parse(url: &str, password: Option<&str>) -> Result<Self, String> {
         let (base, query) = url.split_once('?').unwrap_or((url, ""));
         let (mut mode, mut target, mut files) = (None, None, tls::Files::default());
         let mut others = Vec::new();
@@ -47,10 +47,11 @@ impl Options {
         }
         let config = format!("{base}?{}", others.join("&")).parse::<Config>();
         let mut config = config.map_err(|error| describe(&error))?;
-        if let (None, Ok(password)) = (config.get_password(), std::env::var("PGPASSWORD")) {
+        let password = password.map(str::to_owned).or_else(|| std::env::var("PGPASSWORD").ok());
+        if let (None, Some(password)) = (config.get_password(), password) {
             config.password(password);
         }
-        // Keys cross this connection. So unless the URL says otherwise, one that leaves the host
+        // Keys or hashes cross this connection. So unless the URL says otherwise, one that leaves the host
         // must have TLS.
         let has_tls = match mode.as_deref() {
             Some("disable") => false,

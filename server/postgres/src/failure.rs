@@ -12,8 +12,8 @@ const RECIPE: &str = "make the server a new one, with the URL's host for HOST (o
     -keyout server.key -out server.crt`\n  \
     to have your own CA sign it, add -CA root.crt -CAkey root.key, and name root.crt";
 
-/// The server's detail line is left out, because it quotes values.
-pub(super) fn describe(error: &tokio_postgres::Error) -> String {
+/// What went wrong. The server's detail line is left out, because it quotes values.
+pub fn describe(error: &tokio_postgres::Error) -> String {
     match (error.as_db_error(), error.source()) {
         (Some(error), _) => error.message().into(),
         (None, Some(cause)) => match certificate_error(cause).and_then(explain) {

@@ -1,0 +1,150 @@
+//! One column of a live table, over a connection that is made again when it is lost.
+//!
+//! Every value is a parameter, and every name is found in the catalogue and then quoted.
+
+mod mysql;
+mod mysql_url;
+mod postgres;
+mod rows;
+mod schema;
+mod sqlite;
+
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep, timeout};
+
+use self::mysql::Mysql;
+use self::postgres::Postgres;
+pub(crate) use self::rows::{Change, Key, Row};
+use self::schema::Failure;
+pub(crate) use self::schema::Target;
+use self::sqlite::Sqlite;
+use crate::Error;
+
+/// How long the database may be away, or a row locked, before the job stops.
+const PATIENCE: Duration = Duration::from_secs(60);
+const PAUSE: Duration = Duration::from_millis(500);
+const BATCH_DEADLINE: Duration = Duration::from_secs(30);
+/// Counting reads the whole table.
+const COUNT_DEADLINE: Duration = Duration::from_secs(3600);
+
+pub(crate) struct Database {
+    target: Target,
+    connection: Option<Connection>,
+    width: Option<usize>,
+}
+
+enum Connection {
+    Mysql(Box<Mysql>),
+    Postgres(Box<Postgres>),
+    Sqlite(Box<Sqlite>),
+}
+
+impl Database {
+    /// Makes one attempt, since a database that has never answered may not exist.
+    pub(crate) async fn open(target: Target) -> Result<Self, Error> {
+        let (connection, width) = Connection::open(&target).await.map_err(Failure::into_error)?;
+        Ok(Self { target, connection: Some(connection), width })
+    }
+
+    /// The most characters that the column holds.
+    pub(crate) fn width(&self) -> Option<usize> {
+        self.width
+    }
+
+    /// Counts the rows. It refuses a key by which some would be passed over.
+    pub(crate) async fn count(&mut self) -> Result<u64, Error> {
+        let count = async |connection: &mut Connection| match connection {
+            Connection::Mysql(db) => db.count().await,
+            Connection::Postgres(db) => db.count().await,
+            Connection::Sqlite(db) => db.count(),
+        };
+        match self.persist(COUNT_DEADLINE, count).await? {
+            (rows, keys) if rows == keys => Ok(rows),
+            _ => Err(Error::Database(format!(
+                "`{}` is NULL or the same in some rows\n  give the primary key as --key",
+                self.target.key
+            ))),
+        }
+    }
+
+    /// The next rows, in the order of their keys.
+    pub(crate) async fn read(&mut self, after: Option<&Key>, most: u32) -> Result<Vec<Row>, Error> {
+        let read = async |connection: &mut Connection| match connection {
+            Connection::Mysql(db) => db.read(after, most).await,
+            Connection::Postgres(db) => db.read(after, most).await,
+            Connection::Sqlite(db) => db.read(after, most),
+        };
+        self.persist(BATCH_DEADLINE, read).await
+    }
+
+    /// Changes each row in which the old value still stands, and counts those.
+    ///
+    /// `changes` is not empty, and is in the order in which its rows were read.
+    pub(crate) async fn write(&mut self, changes: &[Change]) -> Result<u64, Error> {
+        let write = async |connection: &mut Connection| match connection {
+            Connection::Mysql(db) => db.write(changes).await,
+            Connection::Postgres(db) => db.write(changes).await,
+            Connection::Sqlite(db) => db.write(changes),
+        };
+        self.persist(BATCH_DEADLINE, write).await
+    }
+
+    /// Says goodbye, so that the server logs no lost connection.
+    pub(crate) async fn close(self) {
+        if let Some(Connection::Mysql(db)) = self.connection {
+            let _ = timeout(PAUSE, db.close()).await;
+        }
+    }
+
+    /// Every call can be repeated, even one that took effect before its answer was lost.
+    async fn persist<T>(
+        &mut self,
+        deadline: Duration,
+        call: impl AsyncFn(&mut Connection) -> Result<T, Failure>,
+    ) -> Result<T, Error> {
+        let mut failing_since = None;
+        loop {
+            let attempt = async {
+                let mut connection = match self.connection.take() {
+                    Some(connection) => connection,
+                    None => Connection::open(&self.target).await?.0,
+                };
+                let answer = call(&mut connection).await?;
+                self.connection = Some(connection);
+                Ok(answer)
+            };
+            let silent = |_| Err(Failure::Passing("it does not answer".into()));
+            match timeout(deadline, attempt).await.unwrap_or_else(silent) {
+                Err(Failure::Passing(_))
+                    if failing_since.get_or_insert_with(Instant::now).elapsed() < PATIENCE =>
+                {
+                    sleep(PAUSE).await;
+                }
+                result => return result.map_err(Failure::into_error),
+            }
+        }
+    }
+}
+
+impl Connection {
+    /// With the column's width.
+    async fn open(target: &Target) -> Result<(Self, Option<usize>), Failure> {
+        let open = async {
+            match target.location.split_once("://") {
+                Some(("postgres" | "postgresql", _)) => Postgres::open(target)
+                    .await
+                    .map(|(db, width)| (Self::Postgres(db.into()), width)),
+                Some(("mysql" | "mariadb", _)) => {
+                    Mysql::open(target).await.map(|(db, width)| (Self::Mysql(db.into()), width))
+                }
+                Some(_) => Err(Failure::lasting(
+                    "give the path of a SQLite file, or a postgres:// or mysql:// URL",
+                )),
+                None => Sqlite::open(target).map(|db| (Self::Sqlite(db.into()), None)),
+            }
+        };
+        let silent = |_| Err(Failure::Passing("it does not answer".into()));
+        timeout(BATCH_DEADLINE, open).await.unwrap_or_else(silent)
+    }
+}

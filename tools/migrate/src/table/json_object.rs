@@ -1,0 +1,135 @@
+//! Finds the hash and its salt in one JSON object.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
+use serde_json::Value as Json;
+use serde_json::value::RawValue;
+
+use super::{Cell, Content, Style};
+use crate::job::{is_named_like_a_salt, positions};
+use crate::value::{Salt, Value, looks_like_a_hash};
+use crate::{Column, SaltColumn};
+
+#[derive(Debug)]
+pub(super) struct Keys {
+    pub(super) hash: String,
+    pub(super) salt: SaltColumn,
+}
+
+impl Keys {
+    /// `parents` lead to the object.
+    pub(super) fn content(&self, object: &[u8], parents: &[String]) -> Content {
+        let object = same_length_utf8(object);
+        let Ok(Members(members)) = serde_json::from_str(&object) else {
+            return Content::Unreadable("it is not one JSON object".into());
+        };
+        let names = members.iter().map(|(name, _)| name.as_str());
+        let index = match positions(names.clone(), &self.hash)[..] {
+            [] => return self.absent(&object, parents),
+            [index] => index,
+            _ => return Content::Unreadable("it has the key more than once".into()),
+        };
+        let salt = match &self.salt {
+            SaltColumn::In(Column::Named(name)) => {
+                let last = name.rsplit('.').next().unwrap_or(name);
+                [name, last].iter().find_map(|name| positions(names.clone(), name).pop())
+            }
+            SaltColumn::Unstated => {
+                names.enumerate().position(|(at, name)| at != index && is_named_like_a_salt(name))
+            }
+            _ => None,
+        };
+        let salt = salt.and_then(|at| read_salt(members[at].1.get()));
+        let raw = members[index].1.get();
+        let start = raw.as_ptr().addr() - object.as_ptr().addr();
+        match serde_json::from_str::<Option<String>>(raw).map(Option::unwrap_or_default) {
+            Ok(text) if text.is_ascii() && !text.contains('\x7f') => {
+                let (value, span) = (Value { text, salt }, start..start + raw.len());
+                Content::Cell(Cell { value, span, style: Style::Json })
+            }
+            _ => Content::Unreadable("its value is neither an ASCII string nor null".into()),
+        }
+    }
+
+    /// An object without the key has no password, unless the key is deeper in it.
+    fn absent(&self, object: &str, parents: &[String]) -> Content {
+        match serde_json::from_str(object).ok().and_then(|object| self.path_within(&object)) {
+            None => Content::Absent,
+            Some(path) => {
+                let path = [parents, &[path]].concat().join(".");
+                Content::Unreadable(format!("its hash is nested; give --column {path}"))
+            }
+        }
+    }
+
+    fn path_within(&self, value: &Json) -> Option<String> {
+        match value {
+            Json::Array(items) => items.iter().find_map(|item| self.path_within(item)),
+            Json::Object(members) => members.iter().find_map(|(name, value)| match value {
+                Json::String(text) => (name.eq_ignore_ascii_case(&self.hash)
+                    && looks_like_a_hash(text))
+                .then(|| name.clone()),
+                _ => self.path_within(value).map(|path| format!("{name}.{path}")),
+            }),
+            _ => None,
+        }
+    }
+}
+
+/// `value` as a JSON string, with the needless escapes that `old` has: PHP escapes `/`, .NET `+`
+/// and Gson `=`.
+pub(super) fn spell_like(old: &[u8], value: &str) -> String {
+    let mut spelled = Json::from(value).to_string();
+    for mark in ['/', '+', '='] {
+        let code = u32::from(mark);
+        let escapes = [format!("\\u{code:04X}"), format!("\\u{code:04x}"), format!("\\{mark}")];
+        let is_used =
+            |escape: &&String| old.windows(escape.len()).any(|it| it == escape.as_bytes());
+        if let Some(escape) = escapes.iter().find(is_used) {
+            spelled = spelled.replace(mark, escape);
+        }
+    }
+    spelled
+}
+
+pub(super) fn is_object(line: &[u8]) -> bool {
+    serde_json::from_str::<Members>(&same_length_utf8(line)).is_ok()
+}
+
+/// A number is taken as it is written.
+fn read_salt(raw: &str) -> Option<Salt> {
+    let text = serde_json::from_str::<Option<String>>(raw).unwrap_or_else(|_| Some(raw.into()))?;
+    Salt::from_text(text.as_bytes(), text.contains('\x7f'))
+}
+
+/// Text in a code page, with DEL in place of each byte beyond ASCII, so that offsets carry over.
+fn same_length_utf8(line: &[u8]) -> Cow<'_, str> {
+    let masked = || line.iter().map(|&byte| char::from(byte.min(0x7f))).collect();
+    str::from_utf8(line).map_or_else(|_| Cow::Owned(masked()), Cow::Borrowed)
+}
+
+/// An object's keys and the text of their values, repeated keys included.
+struct Members<'a>(Vec<(String, &'a RawValue)>);
+
+impl<'de> Deserialize<'de> for Members<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Members(Vec::new()))
+    }
+}
+
+impl<'de> Visitor<'de> for Members<'de> {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
+        while let Some(member) = map.next_entry()? {
+            self.0.push(member);
+        }
+        Ok(self)
+    }
+}
