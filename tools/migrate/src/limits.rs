@@ -4,6 +4,9 @@ use std::time::Duration;
 
 pub(crate) const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
 
+/// A database is asked for this much of a value, which is more than any record, hash or salt.
+pub(crate) const MAX_CELL_BYTES: usize = blindhash_client::Record::MAX_BYTES + 1;
+
 pub(crate) const MAX_JSON_DEPTH: usize = 128;
 
 pub(crate) const MAX_ROW_BYTES: usize = 16_000_000;

@@ -114,6 +114,10 @@ fn verify_locally(text: &str) -> anyhow::Result<bool> {
             "the argument is not a record, which starts with `$bh1$` or `$bh2$`\n  \
              put it in single quotes, so that the shell leaves each `$` alone"
         ),
+        HashError::Malformed | HashError::DigestLength { .. } => anyhow!(
+            "cannot check against the argument: {error}\n  \
+             see that it is whole, and in single quotes"
+        ),
         other => anyhow!("cannot check against the argument: {other}"),
     })?;
     eprintln!("this {} hash is not blinded, so no service is asked", hash.scheme());

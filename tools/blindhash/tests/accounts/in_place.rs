@@ -175,13 +175,13 @@ fn a_narrow_column_is_refused_before_any_write(operator: &Operator, db: &Live) {
     let long = format!("pbkdf2:sha1:1${}${}", "s".repeat(100), "0".repeat(40));
     let mut values = quoted(&[BCRYPT; 300]);
     values.push(format!("'{long}'"));
-    db.fill("varchar(531)", &values);
+    db.fill("varchar(550)", &values);
     for flags in [SEAL, "--dry-run"] {
-        let words = "the column holds 531 characters, and the longest new value has 552";
+        let words = "the column holds 550 characters, and the longest new value has 551";
         operator.run(&db.line("blind", flags)).expect(2, words);
     }
     assert_eq!(db.blinded_rows(), 0);
-    db.fill("varchar(552)", &values[300..]);
+    db.fill("varchar(551)", &values[300..]);
     operator.run(&db.line("blind", SEAL)).expect(0, "1 blinded");
-    assert_eq!(db.password(1).len(), 552);
+    assert_eq!(db.password(1).len(), 551);
 }

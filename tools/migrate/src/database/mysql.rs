@@ -6,6 +6,7 @@ use mysql_async::{Conn, DriverError, Value, from_value_opt};
 use super::mysql_url;
 use super::rows::{Cell, Change, Key, Row};
 use super::schema::{Columns, Failure, Listed, Target, quote};
+use crate::limits::MAX_CELL_BYTES;
 
 /// Outside strict mode, the server cuts a value that is too long and calls that a success.
 const SESSION: [&str; 2] = [
@@ -68,7 +69,8 @@ impl Mysql {
         let Self { connection, table, columns: Columns { key, hash, salt } } = self;
         let bound = after.map_or("IS NOT NULL".into(), |_| format!("> {}", key.kind.slot()));
         let sql = format!(
-            "SELECT {key}, {}, {} FROM {table} WHERE {key} {bound} ORDER BY {key} LIMIT {most}",
+            "SELECT {key}, LEFT({}, {MAX_CELL_BYTES}), LEFT({}, {MAX_CELL_BYTES}) FROM {table} \
+             WHERE {key} {bound} ORDER BY {key} LIMIT {most}",
             as_bytes(hash),
             salt.as_ref().map_or("NULL".into(), as_bytes),
             key = name(key),

@@ -6,6 +6,7 @@ use tokio_postgres::types::Type;
 
 use super::rows::{Cell, Change, Key, Row};
 use super::schema::{Columns, Failure, Listed, Target, quote};
+use crate::limits::MAX_CELL_BYTES;
 
 /// A domain is described by its base type.
 const COLUMNS: &str = "
@@ -75,8 +76,8 @@ impl Postgres {
             None => "IS NOT NULL".into(),
         };
         let sql = format!(
-            "SELECT t.{key}::text, {}, {} FROM {table} t WHERE t.{key} {bound} \
-             ORDER BY t.{key} LIMIT {most}",
+            "SELECT t.{key}::text, substr({}, 1, {MAX_CELL_BYTES}), substr({}, 1, {MAX_CELL_BYTES}) \
+             FROM {table} t WHERE t.{key} {bound} ORDER BY t.{key} LIMIT {most}",
             as_bytes(hash),
             salt.as_ref().map_or("NULL::bytea".into(), as_bytes),
             key = name(key),

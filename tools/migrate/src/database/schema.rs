@@ -3,8 +3,7 @@
 use zeroize::Zeroizing;
 
 use crate::Error;
-use crate::job::Column;
-use crate::job::{SaltColumn, is_named_like_a_salt, positions};
+use crate::job::{Column, SaltColumn, is_named_like_a_salt, positions};
 
 pub(crate) struct Target {
     pub(crate) location: String,

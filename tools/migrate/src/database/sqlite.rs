@@ -7,6 +7,7 @@ use rusqlite::{Connection, ErrorCode, OpenFlags, TransactionBehavior};
 
 use super::rows::{Cell, Change, Key, Row};
 use super::schema::{Columns, Failure, Listed, Target, quote};
+use crate::limits::MAX_CELL_BYTES;
 
 const BUSY_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -104,7 +105,9 @@ fn cell(value: ValueRef) -> Option<Cell> {
         ValueRef::Null => return None,
         ValueRef::Integer(number) => number.to_string().into(),
         ValueRef::Real(number) => number.to_string().into(),
-        ValueRef::Text(bytes) | ValueRef::Blob(bytes) => bytes.into(),
+        ValueRef::Text(bytes) | ValueRef::Blob(bytes) => {
+            bytes[..bytes.len().min(MAX_CELL_BYTES)].into()
+        }
     };
     Some(Cell { bytes, is_binary: matches!(value, ValueRef::Blob(_)) })
 }

@@ -2,6 +2,8 @@
 
 use std::cmp::Reverse;
 
+use blindhash_client::OldHash;
+
 use super::Text;
 use super::delimited::Layout;
 use super::fields::{Quoting, split};
@@ -36,9 +38,12 @@ pub(super) fn find(
         Column::Named(name) => name.trim(),
         Column::Numbered(number) => {
             let index = number.get() - 1;
-            let is_hash = |value: &String| looks_like_a_hash(value) || is_dense(value.as_bytes());
-            let found =
-                readings(sample).find(|reading| reading.values.get(index).is_some_and(is_hash));
+            let first = |is_hash: fn(&str) -> bool| {
+                readings(sample).find(|it| it.values.get(index).is_some_and(|it| is_hash(it)))
+            };
+            // The commas in a hash may pass for delimiters, and leave only a part of it.
+            let found = first(|value| value.parse::<OldHash>().is_ok())
+                .or_else(|| first(|value| looks_like_a_hash(value) || is_dense(value.as_bytes())));
             return Ok((layout(&found.ok_or(TableError::NoHashes(number.get()))?, index)?, 0));
         }
     };

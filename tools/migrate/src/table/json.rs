@@ -3,7 +3,7 @@
 
 use serde::de::IgnoredAny;
 
-use super::json_object::{Keys, is_object};
+use super::json_object::Keys;
 use super::{Content, NeedMore, Text, is_blank};
 use crate::TableError;
 use crate::job::positions;
@@ -159,9 +159,10 @@ pub(super) fn recognize(sample: Text) -> bool {
             if matches!(rest.trim_ascii_start().first(), Some(b'"' | b'}')))
 }
 
-/// Whether the file may be JSON Lines after all, below a title or a comment.
-pub(super) fn has_an_object(sample: Text) -> bool {
-    sample.bytes.split(|&byte| byte == sample.newline).take(HEADER_SEARCH_LINES).any(is_object)
+/// Whether the file may be JSON after all, below a title or a comment.
+pub(super) fn starts_lower(sample: Text) -> bool {
+    let line_ends = (1..).zip(sample.bytes).filter(|(_, byte)| **byte == sample.newline);
+    line_ends.take(HEADER_SEARCH_LINES).any(|(end, _)| recognize(sample.skip(end)))
 }
 
 /// The length of the value at the start of `text`, unless it is not JSON.

@@ -94,10 +94,6 @@ pub(super) fn spell_like(old: &[u8], value: &str) -> String {
     spelled
 }
 
-pub(super) fn is_object(line: &[u8]) -> bool {
-    serde_json::from_str::<Members>(&same_length_utf8(line)).is_ok()
-}
-
 /// A number is taken as it is written.
 fn read_salt(raw: &str) -> Option<Salt> {
     let text = serde_json::from_str::<Option<String>>(raw).unwrap_or_else(|_| Some(raw.into()))?;

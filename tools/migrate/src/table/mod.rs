@@ -126,9 +126,7 @@ impl Table {
             (true, Column::Numbered(_)) => return Err(TableError::NumberedJson),
             (false, _) => match header::find(sample, column, salt, lone_delimiter) {
                 Ok((layout, header_bytes)) => (Format::Delimited(layout), header_bytes),
-                Err(TableError::NoColumn { name, .. }) if json::has_an_object(sample) => {
-                    json(&name)
-                }
+                Err(TableError::NoColumn { name, .. }) if json::starts_lower(sample) => json(&name),
                 Err(error) => return Err(error),
             },
         };

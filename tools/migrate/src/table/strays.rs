@@ -8,14 +8,18 @@ const SHORTEST_DIGEST_BYTES: usize = 22;
 
 /// Whether some piece of `text`, between delimiters and line ends, is a hash.
 pub(super) fn holds_a_hash(text: &[u8], delimiter: u8) -> bool {
-    pieces(text, delimiter).any(|piece| str::from_utf8(piece).is_ok_and(looks_like_a_hash))
+    let mut pieces = text.split(|byte| [delimiter, b'\r', b'\n', b'"'].contains(byte));
+    pieces.any(|piece| str::from_utf8(piece).is_ok_and(looks_like_a_hash))
 }
 
 /// Whether a field has taken in the end of one row, the start of another, and a hash with them.
 pub(super) fn swallows_a_hash(field: &[u8], delimiter: u8, newline: u8) -> bool {
-    field.contains(&newline)
-        && field.contains(&delimiter)
-        && (holds_a_hash(field, delimiter) || pieces(field, delimiter).any(is_dense))
+    let is_hash = |piece: &[u8]| {
+        let piece = piece.trim_ascii();
+        is_dense(piece) || str::from_utf8(piece).is_ok_and(looks_like_a_hash)
+    };
+    let mut rows = field.split(|&byte| byte == newline).filter(|line| line.contains(&delimiter));
+    field.contains(&newline) && rows.any(|row| row.split(|&byte| byte == delimiter).any(is_hash))
 }
 
 /// Whether it could be a digest, or a hash in some unknown scheme, and hardly a word or an address.
@@ -33,9 +37,4 @@ pub(super) fn is_cut_at_a_comma(row: &[u8], fields: &[Field], index: usize) -> b
     let mut parts = from_hash.splitn(3, |&byte| byte == b',');
     let (Some(first), Some(second)) = (parts.next(), parts.next()) else { return false };
     first.contains(&b'$') && matches!(second, [b'a'..=b'z', b'=', b'0'..=b'9', ..])
-}
-
-fn pieces(text: &[u8], delimiter: u8) -> impl Iterator<Item = &[u8]> {
-    let pieces = text.split(move |byte| [delimiter, b'\r', b'\n', b'"'].contains(byte));
-    pieces.map(<[u8]>::trim_ascii)
 }

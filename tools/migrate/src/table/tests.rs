@@ -125,6 +125,7 @@ fn json_keeps_its_spacing_numbers_and_nested_keys() {
         {\"password\":\"a\",\"password\":\"b\"}";
     assert_eq!(values(input), ["x", "", "", "y", "?6", "?7", "?8"]);
     assert_eq!(values("[{\"password\":\"x\"},\n{\"password\":\"y\"}]\n"), ["x", "y"]);
+    assert_eq!(values("# users\n[\n{\n\"password\":\"x\"\n}\n]"), ["?1", "x"]);
     assert_eq!(values("# users\n{\"password\":\"x\"}\n"), ["?1", "x"]);
 }
 
@@ -143,6 +144,9 @@ fn stray_quotes_in_unquoted_csv_hide_no_row() {
         let input = format!("password;name\r\n{hash};\"Al\r\n{hash};Bo\"\r\n");
         assert_eq!(values(input), [hash, hash]);
     }
+    let key = "0aZ0aZ0aZ0aZ0aZ0aZ0aZ0aZ";
+    let note = format!("a, b\n{key}\n{{\"\"token\"\": \"\"{key}\"\",\n}}");
+    assert_eq!(values(format!("note,password\n\"{note}\",x\n")), ["x"]);
     assert_eq!(values("id,address,password\n1,\"a, b\nc, d\",x\n"), ["x"]);
 }
 
