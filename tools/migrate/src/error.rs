@@ -101,7 +101,8 @@ pub enum TableError {
     BadUtf16,
     /// A row is over the limit.
     #[error(
-        "the row at line {0} is longer than {limit} MB\n  export only the key and the password columns",
+        "the row at line {0} is longer than {limit} MB\n  export only the key and the password columns; \
+         if JSON holds all rows in one object, name their key too, as in --column users.password",
         limit = MAX_ROW_BYTES / 1_000_000
     )]
     RowTooLong(u64),

@@ -91,6 +91,9 @@ impl Value {
             HashError::Locked | HashError::Unknown if text.starts_with('!') => {
                 "it is locked with `!`, and what follows may be a hash".into()
             }
+            HashError::Malformed if text.contains('\\') && marked_hex(text).is_none() => {
+                "it has a backslash, which may be left from an escape".into()
+            }
             error => error.to_string(),
         }
     }

@@ -1,5 +1,7 @@
 //! The rows of a CSV or TSV file.
 
+use blindhash_client::OldHash;
+
 use super::fields::{Field, Fields, Quoting, split};
 use super::strays::{holds_a_hash, is_cut_at_a_comma, swallows_a_hash};
 use super::{Cell, Content, NeedMore, Style, Text};
@@ -89,6 +91,13 @@ impl Layout {
         let text = field.value(row);
         if let Some(reason) = flaw(&text) {
             return Content::Unreadable(reason.into());
+        }
+        if all.len() < self.columns
+            && text.contains(['\t', ';', ','])
+            && !field.is_quoted
+            && text.parse::<OldHash>().is_err()
+        {
+            return Content::Unreadable("it has another delimiter than the header".into());
         }
         // An empty cell in a row of another length may be a neighbour's.
         let is_hash = |field: &Field| holds_a_hash(&row[field.span.clone()], self.delimiter);

@@ -159,6 +159,7 @@ fn a_row_in_doubt_is_left_for_its_real_cause() {
         (format!("1,{HASH}\n"), &second, "commas in its hash need quotes"),
         (format!("id,password\n1,{}\n", HASH.replace(',', "\\,")), &named(), "need quotes"),
         (format!("id,password\n1,{}\n", BCRYPT.replace('/', "\\/")), &named(), "an escape"),
+        (format!("password,id\n{BCRYPT};1\n"), &named(), "another delimiter"),
         (format!("id,password\n1,'{BCRYPT}'\n"), &named(), "stray quote"),
         (format!("id,password\n1,{BCRYPT}\r2,{BCRYPT}\n"), &named(), "ends otherwise"),
         (format!("password\n{BCRYPT}\r{BCRYPT}\n"), &named(), "a line end"),
