@@ -114,6 +114,10 @@ fn verify_locally(text: &str) -> anyhow::Result<bool> {
             "the argument is not a record, which starts with `$bh1$` or `$bh2$`\n  \
              put it in single quotes, so that the shell leaves each `$` alone"
         ),
+        HashError::Malformed | HashError::DigestLength { .. } => anyhow!(
+            "cannot check against the argument: {error}\n  \
+             see that it is whole, and in single quotes"
+        ),
         other => anyhow!("cannot check against the argument: {other}"),
     })?;
     eprintln!("this {} hash is not blinded, so no service is asked", hash.scheme());
@@ -121,11 +125,11 @@ fn verify_locally(text: &str) -> anyhow::Result<bool> {
 }
 
 /// All of standard input, less one line end.
-fn read_password() -> anyhow::Result<Zeroizing<Vec<u8>>> {
+pub(super) fn read_password() -> anyhow::Result<Zeroizing<Vec<u8>>> {
     ensure!(
         !io::stdin().is_terminal(),
         "the password would show on the terminal\n  \
-         pipe it in: IFS= read -rs p && printf %s \"$p\" | blindhash password ..."
+         pipe it in: IFS= read -rs p && printf %s \"$p\" | blindhash ..."
     );
     let limit = MAX_PASSWORD_BYTES + "\r\n".len() + 1;
     let mut password = Zeroizing::new(Vec::with_capacity(limit));
