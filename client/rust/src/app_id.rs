@@ -8,6 +8,7 @@ use crate::hashes::{Salt1, hmac};
 /// The start of an app's fingerprint, which each record carries.
 pub(crate) type AppTag = [u8; 3];
 
+#[derive(Clone)]
 pub(crate) struct AppId {
     hex: Zeroizing<String>,
     fingerprint: [u8; 16],

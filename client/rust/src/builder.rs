@@ -4,6 +4,7 @@ use std::fmt;
 use std::fs::File;
 use std::io::Read;
 use std::num::NonZero;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -54,25 +55,20 @@ impl Builder {
     /// Starts from `BLINDHASH_URL` and `BLINDHASH_APP_ID`, and from `BLINDHASH_TOKEN` and the PEM
     /// file in `BLINDHASH_CA_CERT` if they are set and not empty.
     pub fn from_env() -> Result<Self, Error> {
-        let read = |name| {
-            let value = std::env::var_os(name).filter(|value| !value.is_empty());
-            value.map(|value| Zeroizing::new(value.to_string_lossy().into_owned()))
-        };
+        Self::from_variables(|name| Some(std::env::var_os(name)?.to_string_lossy().into_owned()))
+    }
+
+    /// As [`from_env`](Self::from_env), with `look_up` in place of the process's environment.
+    pub fn from_variables(look_up: impl Fn(&str) -> Option<String>) -> Result<Self, Error> {
+        let read = |name| look_up(name).filter(|value| !value.is_empty()).map(Zeroizing::new);
         let url = read("BLINDHASH_URL").ok_or(Error::Invalid("BLINDHASH_URL is not set"))?;
         let app_id =
             read("BLINDHASH_APP_ID").ok_or(Error::Invalid("BLINDHASH_APP_ID is not set"))?;
-        let mut builder = Self { token: read("BLINDHASH_TOKEN"), ..Client::builder(&url, &app_id) };
-        if let Some(path) = read("BLINDHASH_CA_CERT") {
-            let mut pem = Vec::new();
-            File::open(&*path)
-                .and_then(|file| file.take(MAX_CA_FILE_BYTES).read_to_end(&mut pem))
-                .map_err(|error| Error::System(format!("cannot read {}: {error}", *path)))?;
-            if pem.len() as u64 == MAX_CA_FILE_BYTES {
-                return Err(Error::Invalid("the CA file is longer than the limit of 4 MB"));
-            }
-            builder.ca_pems.push(pem);
+        let builder = Self { token: read("BLINDHASH_TOKEN"), ..Client::builder(&url, &app_id) };
+        match read("BLINDHASH_CA_CERT") {
+            Some(path) => builder.ca_cert_file(&*path),
+            None => Ok(builder),
         }
-        Ok(builder)
     }
 
     /// Shows this token, from `blindhash app token create`, with each request.
@@ -106,6 +102,18 @@ impl Builder {
     pub fn ca_cert_pem(mut self, pem: &[u8]) -> Self {
         self.ca_pems.push(pem.to_vec());
         self
+    }
+
+    /// As [`ca_cert_pem`](Self::ca_cert_pem), from a file of up to 4 MB.
+    pub fn ca_cert_file(self, path: impl AsRef<Path>) -> Result<Self, Error> {
+        let (path, mut pem) = (path.as_ref(), Vec::new());
+        File::open(path)
+            .and_then(|file| file.take(MAX_CA_FILE_BYTES).read_to_end(&mut pem))
+            .map_err(|error| Error::System(format!("cannot read {}: {error}", path.display())))?;
+        if pem.len() as u64 == MAX_CA_FILE_BYTES {
+            return Err(Error::Invalid("the CA file is longer than the limit of 4 MB"));
+        }
+        Ok(self.ca_cert_pem(&pem))
     }
 
     /// How long one attempt may take, connecting included: 1 ms to 60 s.

@@ -29,6 +29,7 @@ pub(crate) struct Shared {
     pub(crate) workers: Workers,
 }
 
+#[derive(Clone)]
 pub(crate) enum EscrowSource {
     None,
     Key(EscrowPublicKey),
@@ -43,6 +44,12 @@ struct Draft {
     salt1: Salt1,
 }
 
+/// What a match leaves, from which the record's replacement is made.
+pub(crate) struct Proof {
+    inputs: Inputs,
+    newer: Option<(u32, Salt2)>,
+}
+
 /// Whether a password is the one that a record was made from.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use = "`Ok` only says that the service answered: the password may be wrong"]
@@ -50,9 +57,9 @@ pub enum Verdict {
     /// The password is right.
     #[non_exhaustive]
     Match {
-        /// The same password at the app's latest version, if the record has an older version or is
-        /// to move to `$bh2$`. Store it only where the old record still stands, so that it cannot
-        /// undo a password change.
+        /// A newer record of the same password, if one is due, as when this one has an older version
+        /// or is to move to `$bh2$`. Store it only where the old record still stands, so that it
+        /// cannot undo a password change.
         replacement: Option<Record>,
     },
     /// The password is wrong.
@@ -77,32 +84,15 @@ impl Verdict {
 impl Client {
     /// Makes the record for a new or changed password.
     pub async fn enrol(&self, password: &[u8]) -> Result<Record, Error> {
-        let mut draft = self.draft(self.0.prehash.clone(), random()?);
-        let escrow_key = self.escrow_key().await?;
-        let (inputs, salts) = self.hash(password, &draft, None).await?;
-        draft.escrow = escrow_key.map(|key| key.seal(&inputs.to_escrow())).transpose()?;
-        Ok(self.finish(draft, &inputs.hash1, &salts.requested))
+        self.enrol_as(self.0.form, password).await
     }
 
     /// Checks a password against its record, comparing in constant time.
     pub async fn verify(&self, password: &[u8], record: &Record) -> Result<Verdict, Error> {
-        if !self.owns(record) {
-            return Err(Error::OtherApp);
-        }
-        let draft = Draft::of(record);
-        let (inputs, salts) = self.hash(password, &draft, Some(record.version)).await?;
-        if salts.requested.1.hash2(&inputs.hash1) != record.hash2 {
-            return Ok(Verdict::Mismatch);
-        }
-        // The login is decided, so a failure to move the record leaves that for another time.
-        if self.0.form.per_account
-            && !record.is_per_account()
-            && let Ok(moved) = self.renew(record, &inputs).await
-        {
-            return Ok(Verdict::Match { replacement: Some(moved) });
-        }
-        let replacement = salts.newer.map(|newer| self.finish(draft, &inputs.hash1, &newer));
-        Ok(Verdict::Match { replacement })
+        Ok(match self.check(password, record).await? {
+            Some(proof) => Verdict::Match { replacement: self.replacement(record, proof).await },
+            None => Verdict::Mismatch,
+        })
     }
 
     /// Answers a login to an account that does not exist. It never gives a match.
@@ -219,6 +209,50 @@ impl Client {
     /// A value that tells apps apart and reveals nothing of the AppID.
     pub fn app_fingerprint(&self) -> [u8; 16] {
         self.0.transport.app_id().fingerprint()
+    }
+
+    pub(crate) async fn enrol_as(&self, form: Form, password: &[u8]) -> Result<Record, Error> {
+        let mut draft = Draft { form, ..self.draft(self.0.prehash.clone(), random()?) };
+        let escrow_key = self.escrow_key().await?;
+        let (inputs, salts) = self.hash(password, &draft, None).await?;
+        draft.escrow = escrow_key.map(|key| key.seal(&inputs.to_escrow())).transpose()?;
+        Ok(self.finish(draft, &inputs.hash1, &salts.requested))
+    }
+
+    pub(crate) async fn check(
+        &self,
+        password: &[u8],
+        record: &Record,
+    ) -> Result<Option<Proof>, Error> {
+        if !self.owns(record) {
+            return Err(Error::OtherApp);
+        }
+        let (inputs, salts) = self.hash(password, &Draft::of(record), Some(record.version)).await?;
+        let is_match = salts.requested.1.hash2(&inputs.hash1) == record.hash2;
+        Ok(is_match.then_some(Proof { inputs, newer: salts.newer }))
+    }
+
+    pub(crate) async fn replacement(&self, record: &Record, proof: Proof) -> Option<Record> {
+        // The login is decided, so a failure to move the record leaves that for another time.
+        if self.0.form.per_account
+            && !record.is_per_account()
+            && let Ok(moved) = self.renew(record, &proof.inputs).await
+        {
+            return Some(moved);
+        }
+        proof.newer.map(|newer| self.finish(Draft::of(record), &proof.inputs.hash1, &newer))
+    }
+
+    /// A client with the same settings, which shares no connection and no lock with this one.
+    pub(crate) fn afresh(&self) -> Result<Self, Error> {
+        let Shared { transport, form, prehash, escrow, workers } = &*self.0;
+        Ok(Self(Arc::new(Shared {
+            transport: transport.afresh()?,
+            form: *form,
+            prehash: prehash.clone(),
+            escrow: escrow.clone(),
+            workers: workers.afresh(),
+        })))
     }
 
     async fn decoy(

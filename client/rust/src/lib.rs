@@ -23,6 +23,7 @@
 //! | To | Use |
 //! |---|---|
 //! | Work without `async` | [`blocking::Client`] |
+//! | Serve before, during and after a migration | [`Client::verify_stored`], [`Client::needs_rehash`] |
 //! | Hide which usernames exist | [`Client::verify_unknown_named`] |
 //! | Limit a thief's guesses, and shut the thief out | [`Builder::per_account`], [`Builder::token`] |
 //! | Add Argon2id, scrypt, bcrypt or PBKDF2 | [`Builder::stretch_before`], [`Builder::stretch_concurrently`] |
@@ -42,6 +43,7 @@ mod limits;
 mod old_hash;
 mod prehash;
 mod record;
+mod stored;
 mod stretch;
 mod transport;
 mod unblind;

@@ -22,4 +22,7 @@ pub enum RecordError {
     /// The record asks for more work than the limits allow, or for an impossible cost.
     #[error("the record's pre-hash is not usable: {0}")]
     Prehash(HashError),
+    /// The text could have been a hash that is not blinded, and is not that either.
+    #[error("the stored value is not a blindhash record, and cannot be checked as it is: {0}")]
+    NorAHash(HashError),
 }

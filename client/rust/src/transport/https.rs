@@ -31,17 +31,27 @@ type Failure = Box<dyn StdError + Send + Sync>;
 
 pub(super) struct Https {
     client: Client<HttpsConnector<HttpConnector>, Empty<Bytes>>,
+    roots: Arc<RootCertStore>,
     authorization: Option<HeaderValue>,
 }
 
 impl Https {
     pub(super) fn new(ca_pems: &[Vec<u8>], token: Option<&str>) -> Result<Self, Error> {
+        Self::with(Arc::new(roots(ca_pems)?), token.map(bearer).transpose()?)
+    }
+
+    /// It keeps the roots, so that a child of `fork` need not read the system's store.
+    pub(super) fn afresh(&self) -> Result<Self, Error> {
+        Self::with(Arc::clone(&self.roots), self.authorization.clone())
+    }
+
+    fn with(roots: Arc<RootCertStore>, authorization: Option<HeaderValue>) -> Result<Self, Error> {
         #[allow(deprecated, reason = "rustls flags ring for having no post-quantum key exchange")]
         let provider = Arc::new(rustls::crypto::ring::default_provider());
         let tls = ClientConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions()
             .map_err(|error| Error::System(format!("cannot set up TLS: {error}")))?
-            .with_root_certificates(roots(ca_pems)?)
+            .with_root_certificates(Arc::clone(&roots))
             .with_no_client_auth();
         let mut tcp = HttpConnector::new();
         tcp.enforce_http(false);
@@ -51,7 +61,7 @@ impl Https {
             .pool_timer(TokioTimer::new())
             .pool_idle_timeout(IDLE_TIMEOUT)
             .build(connector.enable_http1().wrap_connector(tcp));
-        Ok(Self { client, authorization: token.map(bearer).transpose()? })
+        Ok(Self { client, roots, authorization })
     }
 
     /// The body of a 200 response. The path is a secret, given in pieces.

@@ -28,6 +28,8 @@ const RETRY_PAUSE: Duration = Duration::from_millis(25);
 pub(crate) struct Transport {
     app_id: AppId,
     https: Https,
+    /// What `servers` was at the start.
+    configured: Servers,
     servers: Mutex<Servers>,
 }
 
@@ -40,8 +42,15 @@ impl Transport {
         patience: Patience,
     ) -> Result<Self, Error> {
         patience.check()?;
-        let servers = Mutex::new(Servers::new(addresses, patience));
-        Ok(Self { app_id, https: Https::new(ca_pems, token)?, servers })
+        Ok(Self::with(app_id, Https::new(ca_pems, token)?, Servers::new(addresses, patience)))
+    }
+
+    pub(crate) fn afresh(&self) -> Result<Self, Error> {
+        Ok(Self::with(self.app_id.clone(), self.https.afresh()?, self.configured.clone()))
+    }
+
+    fn with(app_id: AppId, https: Https, configured: Servers) -> Self {
+        Self { app_id, https, servers: Mutex::new(configured.clone()), configured }
     }
 
     pub(crate) fn app_id(&self) -> &AppId {
@@ -75,6 +84,12 @@ impl Transport {
         }
         let plan = self.servers().plan(Instant::now());
         self.fetch_settings(plan).await
+    }
+
+    /// The app's latest version, if the service has ever said.
+    pub(crate) async fn latest_version(&self) -> Option<u32> {
+        self.refresh_if_due().await;
+        self.servers().settings()?.version
     }
 
     /// One caller makes one attempt. If it fails, the servers that are already known still serve.

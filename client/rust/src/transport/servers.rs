@@ -14,6 +14,7 @@ const PENALTY: Duration = Duration::from_secs(30);
 const REFRESH_AFTER_SUCCESS: Duration = Duration::from_secs(300);
 const REFRESH_AFTER_FAILURE: Duration = Duration::from_secs(5);
 
+#[derive(Clone)]
 pub(super) struct Servers {
     configured: Vec<Address>,
     patience: Patience,

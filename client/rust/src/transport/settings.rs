@@ -21,6 +21,7 @@ pub(crate) struct Patience {
 pub(crate) struct Settings {
     pub(super) servers: Vec<Address>,
     pub(super) patience: Patience,
+    pub(super) version: Option<u32>,
     /// A bad key stops enrolment with that key, and must not stop logins.
     pub(crate) escrow_key: Option<Result<EscrowPublicKey, EscrowError>>,
 }
@@ -29,6 +30,7 @@ pub(crate) struct Settings {
 #[serde(rename_all = "camelCase")]
 struct Json {
     servers: Vec<String>,
+    version: Option<u32>,
     timeout: Option<u64>,
     retries: Option<u32>,
     public_key: Option<String>,
@@ -58,6 +60,7 @@ impl Settings {
                 timeout: timeout.map(|timeout| timeout.min(*TIMEOUTS.end())),
                 retries: json.retries.map(|retries| retries.min(MAX_RETRIES)),
             },
+            version: json.version,
             escrow_key: json.public_key.map(|hex| hex.parse()),
         })
     }

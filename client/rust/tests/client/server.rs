@@ -32,6 +32,8 @@ pub(crate) struct State {
     pub(crate) latest: u32,
     pub(crate) settings: Value,
     pub(crate) fault: Option<Fault>,
+    /// If it is set, a request without it is refused.
+    pub(crate) token: Option<String>,
     pub(crate) connections: usize,
     /// The path of each request for a Salt2.
     pub(crate) paths: Vec<String>,
@@ -66,7 +68,14 @@ impl Server {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = listener.local_addr().unwrap().to_string();
         let settings = json!({"lastModified": 1, "servers": [address]});
-        let state = State { latest: 1, settings, fault: None, connections: 0, paths: Vec::new() };
+        let state = State {
+            latest: 1,
+            settings,
+            fault: None,
+            token: None,
+            connections: 0,
+            paths: Vec::new(),
+        };
         let state = Arc::new(Mutex::new(state));
         let task = tokio::spawn(serve(listener, Arc::new(tls).into(), state.clone()));
         Self { address, certificate, state, task }
@@ -104,7 +113,8 @@ async fn serve(listener: TcpListener, tls: TlsAcceptor, state: Arc<Mutex<State>>
         state.lock().unwrap().connections += 1;
         let (handshake, state) = (tls.accept(stream), state.clone());
         let service = service_fn(move |request| {
-            let reply = state.lock().unwrap().reply(request.uri().path());
+            let shown = request.headers().get("authorization").map(|it| it.to_str().unwrap());
+            let reply = state.lock().unwrap().reply(request.uri().path(), shown);
             async {
                 let Some((status, body)) = reply else { return std::future::pending().await };
                 let response = Response::builder().status(status).header("Retry-After", "7");
@@ -119,9 +129,13 @@ async fn serve(listener: TcpListener, tls: TlsAcceptor, state: Arc<Mutex<State>>
 }
 
 impl State {
-    fn reply(&mut self, path: &str) -> Option<(u16, String)> {
+    fn reply(&mut self, path: &str, authorization: Option<&str>) -> Option<(u16, String)> {
+        if self.token.as_ref().is_some_and(|it| authorization != Some(&format!("Bearer {it}"))) {
+            return Some((500, "AppID Token Rejected".into()));
+        }
         let fields: Vec<&str> = path[1..].split('/').collect();
         let [app_id, hash1, rest @ ..] = &fields[..] else {
+            self.settings["version"] = self.latest.into();
             return Some((200, self.settings.to_string()));
         };
         self.paths.push(path.to_owned());

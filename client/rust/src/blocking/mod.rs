@@ -9,59 +9,68 @@
 //! # Ok(()) }
 //! ```
 
-use std::pin::pin;
+mod driver;
+
 use std::sync::Arc;
-use std::task::{Context, Poll, Wake, Waker};
-use std::thread::{self, Thread};
 
-use tokio::runtime::{self, Handle, Runtime};
-
+use self::driver::Driver;
 use crate::{Answer, Error, EscrowPublicKey, EscrowSecretKey, Hash1, OldHash, Record, Verdict};
 
 /// A [`Client`](crate::Client) whose calls block, from [`build_blocking`](crate::Builder::build_blocking).
 ///
 /// Any number of threads may call it at once. Clones share connections and one background thread.
+/// It may be used after `fork`: the child makes its own.
 #[derive(Clone, Debug)]
-pub struct Client {
-    client: crate::Client,
-    driver: Arc<Driver>,
-}
+pub struct Client(Arc<Driver>);
 
 impl Client {
     pub(crate) fn new(client: crate::Client) -> Result<Self, Error> {
-        let runtime = runtime::Builder::new_multi_thread()
-            .worker_threads(1)
-            .thread_name("blindhash-client")
-            .enable_all()
-            .build()
-            .map_err(|error| Error::System(format!("cannot start the client's thread: {error}")))?;
-        let driver = Driver { handle: runtime.handle().clone(), runtime: Some(runtime) };
-        Ok(Self { client, driver: Arc::new(driver) })
+        Ok(Self(Arc::new(Driver::start(client)?)))
     }
 
     /// See [`crate::Client::enrol`].
     pub fn enrol(&self, password: &[u8]) -> Result<Record, Error> {
-        self.driver.wait(self.client.enrol(password))
+        self.wait(|client| client.enrol(password))
     }
 
     /// See [`crate::Client::verify`].
     pub fn verify(&self, password: &[u8], record: &Record) -> Result<Verdict, Error> {
-        self.driver.wait(self.client.verify(password, record))
+        self.wait(|client| client.verify(password, record))
+    }
+
+    /// See [`crate::Client::matches`].
+    pub fn matches(&self, password: &[u8], stored: &str) -> Result<bool, Error> {
+        self.wait(|client| client.matches(password, stored))
+    }
+
+    /// See [`crate::Client::verify_stored`].
+    pub fn verify_stored(&self, password: &[u8], stored: &str) -> Result<Verdict, Error> {
+        self.wait(|client| client.verify_stored(password, stored))
+    }
+
+    /// See [`crate::Client::needs_rehash`].
+    pub fn needs_rehash(&self, stored: &str) -> Result<bool, Error> {
+        self.wait(|client| client.needs_rehash(stored))
+    }
+
+    /// See [`crate::Client::should_reenrol`].
+    pub fn should_reenrol(&self, stored: &str) -> Result<bool, Error> {
+        self.wait(|client| client.should_reenrol(stored))
     }
 
     /// See [`crate::Client::verify_unknown`].
     pub fn verify_unknown(&self, password: &[u8]) -> Result<Verdict, Error> {
-        self.driver.wait(self.client.verify_unknown(password))
+        self.wait(|client| client.verify_unknown(password))
     }
 
     /// See [`crate::Client::verify_unknown_like`].
     pub fn verify_unknown_like(&self, password: &[u8], typical: &Record) -> Result<Verdict, Error> {
-        self.driver.wait(self.client.verify_unknown_like(password, typical))
+        self.wait(|client| client.verify_unknown_like(password, typical))
     }
 
     /// See [`crate::Client::verify_unknown_named`].
     pub fn verify_unknown_named(&self, name: &[u8], password: &[u8]) -> Result<Verdict, Error> {
-        self.driver.wait(self.client.verify_unknown_named(name, password))
+        self.wait(|client| client.verify_unknown_named(name, password))
     }
 
     /// See [`crate::Client::verify_unknown_named_like`].
@@ -71,22 +80,22 @@ impl Client {
         password: &[u8],
         typical: &Record,
     ) -> Result<Verdict, Error> {
-        self.driver.wait(self.client.verify_unknown_named_like(name, password, typical))
+        self.wait(|client| client.verify_unknown_named_like(name, password, typical))
     }
 
     /// See [`crate::Client::wrap`].
     pub fn wrap(&self, hash: &OldHash) -> Result<Record, Error> {
-        self.driver.wait(self.client.wrap(hash))
+        self.wait(|client| client.wrap(hash))
     }
 
     /// See [`crate::Client::reblind`].
     pub fn reblind(&self, record: &Record, key: &EscrowSecretKey) -> Result<Record, Error> {
-        self.driver.wait(self.client.reblind(record, key))
+        self.wait(|client| client.reblind(record, key))
     }
 
     /// See [`crate::Client::blind`].
     pub fn blind(&self, hash1: &Hash1, version: Option<u32>) -> Result<Answer, Error> {
-        self.driver.wait(self.client.blind(hash1, version))
+        self.wait(|client| client.blind(hash1, version))
     }
 
     /// See [`crate::Client::blind_for_account`].
@@ -96,72 +105,55 @@ impl Client {
         hash1: &Hash1,
         version: Option<u32>,
     ) -> Result<Answer, Error> {
-        self.driver.wait(self.client.blind_for_account(salt1, hash1, version))
+        self.wait(|client| client.blind_for_account(salt1, hash1, version))
     }
 
     /// See [`crate::Client::probe`].
     pub fn probe(&self) -> Result<u32, Error> {
-        self.driver.wait(self.client.probe())
+        self.wait(|client| client.probe())
     }
 
     /// See [`crate::Client::is_per_account`].
     pub fn is_per_account(&self) -> bool {
-        self.client.is_per_account()
+        self.0.client.is_per_account()
     }
 
     /// See [`crate::Client::escrow_key`].
     pub fn escrow_key(&self) -> Result<Option<EscrowPublicKey>, Error> {
-        self.driver.wait(self.client.escrow_key())
+        self.wait(|client| client.escrow_key())
     }
 
     /// See [`crate::Client::owns`].
     pub fn owns(&self, record: &Record) -> bool {
-        self.client.owns(record)
+        self.0.client.owns(record)
     }
 
     /// See [`crate::Client::app_fingerprint`].
     pub fn app_fingerprint(&self) -> [u8; 16] {
-        self.client.app_fingerprint()
+        self.0.client.app_fingerprint()
     }
-}
 
-/// The runtime that drives the sockets and timers.
-///
-/// `Runtime::block_on` and a plain drop both panic on a thread that belongs to another runtime, and
-/// a login must not depend on where it is called from. So this uses neither.
-#[derive(Debug)]
-struct Driver {
-    handle: Handle,
-    runtime: Option<Runtime>,
-}
-
-impl Driver {
-    fn wait<T>(&self, call: impl Future<Output = T>) -> T {
-        let _entered = self.handle.enter();
-        let waker = Waker::from(Arc::new(Unpark(thread::current())));
-        // A calling task's budget would run out here, and is renewed only when that task yields.
-        let mut call = pin!(tokio::task::unconstrained(call));
-        loop {
-            match call.as_mut().poll(&mut Context::from_waker(&waker)) {
-                Poll::Ready(result) => return result,
-                Poll::Pending => thread::park(),
-            }
-        }
+    /// Blocks until `call`, which may use the async client as it likes, has ended.
+    pub fn wait<'a, T, F>(&'a self, call: impl FnOnce(&'a crate::Client) -> F) -> Result<T, Error>
+    where
+        F: Future<Output = Result<T, Error>>,
+    {
+        let driver = self.0.here()?;
+        driver.wait(call(&driver.client))
     }
-}
 
-impl Drop for Driver {
-    fn drop(&mut self) {
-        if let Some(runtime) = self.runtime.take() {
-            runtime.shutdown_background();
-        }
-    }
-}
-
-struct Unpark(Thread);
-
-impl Wake for Unpark {
-    fn wake(self: Arc<Self>) {
-        self.0.unpark();
+    /// Runs `call` to its end on the background thread, and returns at once. It is for an event loop
+    /// that is not Tokio's.
+    pub fn spawn<F>(&self, call: impl FnOnce(crate::Client) -> F) -> Result<(), Error>
+    where
+        F: Future<Output = ()> + Send + 'static,
+    {
+        let driver = self.0.here()?;
+        let (call, keep_running) = (call(driver.client.clone()), self.clone());
+        driver.handle.spawn(async move {
+            call.await;
+            drop(keep_running);
+        });
+        Ok(())
     }
 }
