@@ -1,0 +1,77 @@
+//! The calls that a package offers.
+
+use blindhash_client::{Client, Error, blocking};
+use zeroize::Zeroizing;
+
+use crate::Failure;
+
+/// A copy of an argument, which is wiped when the call ends.
+pub type Secret<T> = Zeroizing<T>;
+
+/// A call that owns its arguments, so that it can outlive its caller's frame.
+#[allow(missing_docs, reason = "the fields are the arguments of the Rust client's method")]
+pub enum Call {
+    /// [`Client::enrol`].
+    Enrol { password: Secret<Vec<u8>> },
+    /// [`Client::matches`].
+    Verify { password: Secret<Vec<u8>>, stored: Secret<String> },
+    /// [`Client::verify_stored`].
+    VerifyAndUpdate { password: Secret<Vec<u8>>, stored: Secret<String> },
+    /// [`Client::verify_unknown_named`], or [`Client::verify_unknown_named_like`].
+    VerifyUnknown { name: Secret<Vec<u8>>, password: Secret<Vec<u8>>, like: Option<Secret<String>> },
+    /// [`Client::needs_rehash`].
+    NeedsRehash { stored: Secret<String> },
+    /// [`Client::should_reenrol`].
+    ShouldReenrol { stored: Secret<String> },
+}
+
+/// What a call gives.
+pub enum Reply {
+    /// A new record.
+    Record(String),
+    /// Yes or no.
+    Flag(bool),
+    /// Whether the password is right, and any replacement.
+    Verdict(bool, Option<String>),
+}
+
+impl Call {
+    /// Blocks until the reply is there.
+    pub fn wait(self, client: &blocking::Client) -> Result<Reply, Failure> {
+        Ok(client.wait(|client| self.run(client))?)
+    }
+
+    /// Returns at once. Unless it fails, the client's thread calls `done` later.
+    pub fn start(
+        self,
+        client: &blocking::Client,
+        done: impl FnOnce(Result<Reply, Failure>) + Send + 'static,
+    ) -> Result<(), Failure> {
+        Ok(client
+            .spawn(|client| async move { done(self.run(&client).await.map_err(Into::into)) })?)
+    }
+
+    async fn run(self, client: &Client) -> Result<Reply, Error> {
+        Ok(match self {
+            Self::Enrol { password } => Reply::Record(client.enrol(&password).await?.to_string()),
+            Self::Verify { password, stored } => {
+                Reply::Flag(client.matches(&password, &stored).await?)
+            }
+            Self::VerifyAndUpdate { password, stored } => {
+                let verdict = client.verify_stored(&password, &stored).await?;
+                Reply::Verdict(verdict.is_match(), verdict.replacement().map(ToString::to_string))
+            }
+            Self::VerifyUnknown { name, password, like: None } => {
+                Reply::Flag(client.verify_unknown_named(&name, &password).await?.is_match())
+            }
+            Self::VerifyUnknown { name, password, like: Some(like) } => {
+                let like = like.parse()?;
+                Reply::Flag(
+                    client.verify_unknown_named_like(&name, &password, &like).await?.is_match(),
+                )
+            }
+            Self::NeedsRehash { stored } => Reply::Flag(client.needs_rehash(&stored).await?),
+            Self::ShouldReenrol { stored } => Reply::Flag(client.should_reenrol(&stored).await?),
+        })
+    }
+}

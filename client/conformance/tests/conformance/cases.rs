@@ -1,0 +1,147 @@
+//! The files in `cases/`.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
+
+use crate::adapter::{Adapter, hex};
+use crate::fixtures::{self, PASSWORD};
+use crate::server::{APP_ID, Fault};
+use crate::service::{Service, TOKEN, shape};
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Case {
+    name: String,
+    env: BTreeMap<String, String>,
+    options: Map<String, Value>,
+    service: Conditions,
+    op: String,
+    password: Option<String>,
+    password_bytes: Option<usize>,
+    stored: Option<String>,
+    fixed: Option<String>,
+    edit: Option<(String, String)>,
+    ok: Option<Value>,
+    error: Option<String>,
+    mentions: String,
+    requests: Option<usize>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Conditions {
+    latest: Option<u32>,
+    escrow: bool,
+    fault: Value,
+}
+
+/// Runs every case, and then reports all that failed.
+pub(crate) fn run(language: &str) {
+    let (mut count, mut failures) = (0, Vec::new());
+    for file in Path::new(env!("CARGO_MANIFEST_DIR")).join("cases").read_dir().unwrap() {
+        for line in std::fs::read_to_string(file.unwrap().path()).unwrap().lines() {
+            let service = Service::start();
+            let case: Case = serde_json::from_str(&service.fill(line)).unwrap();
+            count += 1;
+            failures.extend(
+                case.run(language, &service).err().map(|why| format!("{}: {why}", case.name)),
+            );
+        }
+    }
+    assert!(count > 0 && failures.is_empty(), "{language}, of {count}:\n{}", failures.join("\n"));
+}
+
+impl Case {
+    fn run(&self, language: &str, service: &Service) -> Result<(), String> {
+        self.service.apply(service);
+        let mut adapter = Adapter::start_with(language, service, self.env.clone());
+        let mut answer = adapter.configure(&self.options.clone().into());
+        if self.op != "configure" && answer == json!({"ok": null}) {
+            let password = hex(&self.password());
+            answer = adapter.ask(&json!({"op": self.op, "name": "nobody", "password": password, "stored": self.stored()}));
+        }
+        let requests = service.server.state().paths.len();
+        if self.requests.is_some_and(|expected| expected != requests) {
+            return Err(format!("it made {requests} requests, and gave {answer}"));
+        }
+        let is_right = match (&self.ok, &self.error) {
+            (Some(ok), None) => self.with_shapes(&answer["ok"], service) == *ok,
+            (None, Some(kind)) => {
+                answer["error"] == **kind && self.is_fit(&answer["message"], service)
+            }
+            _ => panic!("{} must have either ok or error", self.name),
+        };
+        if is_right { Ok(()) } else { Err(format!("it gave {answer}")) }
+    }
+
+    fn password(&self) -> Vec<u8> {
+        let long = self.password_bytes.map(|bytes| "p".repeat(bytes));
+        long.or(self.password.clone()).map_or(PASSWORD.into(), String::into_bytes)
+    }
+
+    fn stored(&self) -> Option<String> {
+        let fixed = self.fixed.as_ref().map(|wanted| {
+            let found = fixtures::records().into_iter().find(|record| shape(record) == *wanted);
+            found.unwrap_or_else(|| panic!("no fixed record is {wanted}"))
+        });
+        let stored = fixed.or(self.stored.clone())?;
+        let Some((from, to)) = &self.edit else { return Some(stored) };
+        assert!(stored.contains(from), "{}", self.name);
+        Some(stored.replacen(from, to, 1))
+    }
+
+    /// Checks any record in `value`, and puts its shape in its place.
+    fn with_shapes(&self, value: &Value, service: &Service) -> Value {
+        match value {
+            Value::String(record) => {
+                service.server.state().fault = None;
+                service.assert_sound(record, &self.password());
+                shape(record).into()
+            }
+            Value::Object(keys) => {
+                keys.iter().map(|(key, value)| (key, self.with_shapes(value, service))).collect()
+            }
+            other => other.clone(),
+        }
+    }
+
+    /// Whether the message names the cause, and no secret.
+    fn is_fit(&self, message: &Value, service: &Service) -> bool {
+        let message = message.as_str().unwrap();
+        let mut secrets =
+            vec![APP_ID.to_owned(), TOKEN.into(), String::from_utf8(self.password()).unwrap()];
+        secrets.extend(self.stored());
+        secrets.extend(
+            ["BLINDHASH_APP_ID", "BLINDHASH_TOKEN"]
+                .iter()
+                .filter_map(|name| self.env.get(*name).cloned()),
+        );
+        secrets.extend(
+            service.server.state().paths.iter().map(|path| path.split('/').nth(2).unwrap().into()),
+        );
+        let is_shown =
+            |secret: &String| secret.len() > 8 && message.contains(&secret[..secret.len().min(20)]);
+        !message.is_empty() && message.contains(&self.mentions) && !secrets.iter().any(is_shown)
+    }
+}
+
+impl Conditions {
+    fn apply(&self, service: &Service) {
+        let mut state = service.server.state();
+        state.latest = self.latest.unwrap_or(1);
+        if self.escrow {
+            state.settings["publicKey"] = service.fill("<escrow key>").into();
+        }
+        state.fault = match &self.fault {
+            Value::Null => None,
+            word if word == "silence" => Some(Fault::Silence),
+            reply => {
+                let (status, body) = serde_json::from_value(reply.clone()).unwrap();
+                Some(Fault::Reply(status, body))
+            }
+        };
+    }
+}
