@@ -26,6 +26,7 @@ pub enum Call {
 }
 
 /// What a call gives.
+#[derive(Clone)]
 pub enum Reply {
     /// A new record.
     Record(String),

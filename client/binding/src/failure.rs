@@ -5,7 +5,7 @@ use std::fmt::Display;
 use blindhash_client::{Error, HashError};
 
 /// Why a call gave no answer. It holds no secret.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Failure {
     /// `unavailable`, `busy`, `account_limit`, `refused`, `certificate`, `other_app`, `record`,
     /// `password_too_long` or `invalid`.

@@ -1,0 +1,45 @@
+"""The password hasher."""
+
+from typing import Any
+
+from django.contrib.auth.hashers import BasePasswordHasher
+from django.views.decorators.debug import sensitive_variables
+
+from .._errors import RecordError
+from .._native import describe
+from .client import get_client
+
+
+class BlindHashHasher(BasePasswordHasher):
+    """Stores `bh$…` records. When the service gives no answer, it raises a `blindhash.Error`."""
+
+    algorithm = "bh"
+
+    @sensitive_variables()
+    def encode(self, password: str, salt: str) -> str:
+        """A record draws its own salt."""
+        return get_client().enrol(password)
+
+    @sensitive_variables()
+    def verify(self, password: str, encoded: str) -> bool:
+        return get_client().verify(password, encoded)
+
+    @sensitive_variables()
+    def must_update(self, encoded: str) -> bool:
+        return get_client().should_reenrol(encoded)
+
+    def harden_runtime(self, password: str, encoded: str) -> None:
+        """The costs of two functions cannot be evened out."""
+
+    def safe_summary(self, encoded: str) -> dict[Any, object]:
+        """It does not raise, so that the admin can still give a damaged record a new password."""
+        try:
+            version, function, is_wrapped, has_escrow = describe(encoded)
+        except RecordError as error:
+            return {"algorithm": "blindhash", "error": str(error)}
+        return {
+            "algorithm": "blindhash",
+            "version": version,
+            "wraps" if is_wrapped else "function": function,
+            "escrow": "yes" if has_escrow else "no",
+        }
