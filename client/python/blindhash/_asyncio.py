@@ -9,9 +9,16 @@ async def wait(pending: Pending) -> object:
     descriptor = pending.start()
     loop = asyncio.get_running_loop()
     ended = loop.create_future()
-    loop.add_reader(descriptor, lambda: ended.done() or ended.set_result(None))
+
+    def end() -> None:
+        loop.remove_reader(descriptor)
+        if not ended.done():
+            ended.set_result(None)
+
+    loop.add_reader(descriptor, end)
     try:
         await ended
-    finally:
+    except BaseException:
         loop.remove_reader(descriptor)
+        raise
     return pending.finish()

@@ -65,7 +65,8 @@ class InvalidError(Error):
     kind = "invalid"
 
 
-_BY_KIND = {error.kind: error for error in [*Error.__subclasses__(), AccountLimitError]}
+_TYPES: list[type[Error]] = [*Error.__subclasses__(), *BusyError.__subclasses__()]
+_BY_KIND = {error.kind: error for error in _TYPES}
 
 
 def make(kind: str, message: str, retry_after: int | None) -> Error:

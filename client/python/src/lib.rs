@@ -26,6 +26,14 @@ mod _native {
             || stored.parse::<OldHash>().is_ok())
     }
 
+    /// Checks a password against a hash that is not blinded, with no client.
+    #[pyfunction]
+    fn verify_unblinded(password: &Bound<'_, PyAny>, hash: &Bound<'_, PyAny>) -> PyResult<bool> {
+        let (py, password) = (password.py(), arguments::bytes("password", password)?);
+        let hash = arguments::text("hash", hash)?.parse::<OldHash>().map_err(RecordError::NorAHash);
+        py.detach(|| hash?.verify(&password)).map_err(|error| outcome::exception(py, error.into()))
+    }
+
     /// A record's version, its function, and whether it is wrapped and has escrow.
     #[pyfunction]
     fn describe(record: &Bound<'_, PyAny>) -> PyResult<(u32, &'static str, bool, bool)> {

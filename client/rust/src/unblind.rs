@@ -33,7 +33,8 @@ impl Inputs {
 impl Record {
     /// Opens the escrow, and gives a hash that can be verified without the service.
     ///
-    /// A wrapped hash comes back exactly as it was written.
+    /// A wrapped hash comes back exactly as it was written. Any other from a record in Django's
+    /// form starts with the name of a hasher that reads it.
     pub fn unblind(&self, key: &EscrowSecretKey) -> Result<OldHash, EscrowError> {
         self.open(key).map(|(hash, _)| hash)
     }
@@ -58,6 +59,17 @@ impl Record {
             }
         };
         let hash = OldHash::write(function, &self.salt1, hash1)?;
+        let hash = if self.form.for_django { for_django(hash)? } else { hash };
         Some((hash, Inputs { hash1: Hash1::new(hash1).ok()?, unstretched }))
     }
+}
+
+/// Django has hashers of its own for two of the functions, and ours checks the others with no service.
+fn for_django(hash: OldHash) -> Option<OldHash> {
+    let hasher = match hash.scheme() {
+        "bcrypt-sha256" => return Some(hash),
+        "argon2id" => "argon2",
+        _ => "bh",
+    };
+    Zeroizing::new([hasher, hash.expose()].concat()).parse().ok()
 }

@@ -1,17 +1,19 @@
 """An authentication backend, for what Django gives a hasher no way to do."""
 
+from contextlib import suppress
 from typing import Any
 
 from asgiref.sync import sync_to_async
 from django.contrib.auth import get_user_model
 from django.contrib.auth.backends import ModelBackend
 from django.contrib.auth.base_user import AbstractBaseUser
+from django.contrib.auth.hashers import check_password
 from django.http import HttpRequest
 from django.views.decorators.debug import sensitive_variables
 
-from .._errors import PasswordTooLongError
-from .._native import recognizes
+from .._errors import Error, PasswordTooLongError
 from .client import get_client
+from .hashers import is_record
 
 
 class BlindHashBackend(ModelBackend):
@@ -29,7 +31,7 @@ class BlindHashBackend(ModelBackend):
         password: str | None = None,
         **kwargs: Any,  # noqa: ANN401
     ) -> Any:  # noqa: ANN401
-        model = get_user_model()
+        model: Any = get_user_model()
         name = kwargs.get(model.USERNAME_FIELD) if username is None else username
         if name is None or password is None:
             return None
@@ -58,9 +60,12 @@ class BlindHashBackend(ModelBackend):
 
 
 def _check_password(user: AbstractBaseUser, password: str) -> bool:
-    if not recognizes(user.password):
-        return user.check_password(password)
-    is_right, replacement = get_client().verify_and_update(password, user.password)
+    replacement = None
+    if is_record(user.password):
+        is_right, replacement = get_client().verify_and_update(password, user.password)
+    elif is_right := check_password(password, user.password):
+        with suppress(Error):
+            replacement = get_client().enrol(password)
     if replacement:
         unchanged = type(user)._base_manager.filter(pk=user.pk, password=user.password)
         if unchanged.update(password=replacement):

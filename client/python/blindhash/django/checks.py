@@ -1,6 +1,7 @@
 """System checks. They warn, since an error would stop the `migrate` that mends it."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from django.contrib.auth import get_user_model
 from django.core import checks
@@ -26,7 +27,8 @@ def check_column(databases: Sequence[str] | None = None, **_: object) -> list[ch
 
 
 def _check_database(alias: str) -> Iterator[checks.CheckMessage]:
-    model, connection = get_user_model(), connections[alias]
+    model: Any = get_user_model()
+    connection = connections[alias]
     table, column = model._meta.db_table, model._meta.get_field("password").column
     if not router.allow_migrate_model(alias, model):
         return

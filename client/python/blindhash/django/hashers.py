@@ -6,8 +6,12 @@ from django.contrib.auth.hashers import BasePasswordHasher
 from django.views.decorators.debug import sensitive_variables
 
 from .._errors import RecordError
-from .._native import describe
+from .._native import describe, verify_unblinded
 from .client import get_client
+
+
+def is_record(encoded: str) -> bool:
+    return encoded.startswith(("bh$bh", "$bh"))
 
 
 class BlindHashHasher(BasePasswordHasher):
@@ -22,7 +26,10 @@ class BlindHashHasher(BasePasswordHasher):
 
     @sensitive_variables()
     def verify(self, password: str, encoded: str) -> bool:
-        return get_client().verify(password, encoded)
+        if is_record(encoded):
+            return get_client().verify(password, encoded)
+        # `migrate unblind` wrote it, and the service may be gone.
+        return verify_unblinded(password, encoded)
 
     @sensitive_variables()
     def must_update(self, encoded: str) -> bool:
@@ -33,6 +40,8 @@ class BlindHashHasher(BasePasswordHasher):
 
     def safe_summary(self, encoded: str) -> dict[Any, object]:
         """It does not raise, so that the admin can still give a damaged record a new password."""
+        if not is_record(encoded):
+            return {"algorithm": encoded.split("$")[1]}
         try:
             version, function, is_wrapped, has_escrow = describe(encoded)
         except RecordError as error:

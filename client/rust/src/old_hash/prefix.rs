@@ -1,4 +1,4 @@
-//! A hash behind `{LABEL}`, behind Nextcloud's `VERSION|`, or behind the mark of a locked account.
+//! A hash behind `{LABEL}`, Nextcloud's `VERSION|`, our Django hasher's `bh`, or the mark of a locked account.
 
 use super::{HashError, Parts, first_claim, ldap, read_unprefixed, spring};
 
@@ -22,6 +22,9 @@ fn read_behind(prefixes: usize, text: &str) -> Result<Parts, HashError> {
         };
     }
     if let Some(("1|" | "2|" | "3|", hash)) = text.split_at_checked(2) {
+        return rest(hash);
+    }
+    if let Some(hash) = text.strip_prefix("bh").filter(|hash| hash.starts_with('$')) {
         return rest(hash);
     }
     let Some((label, hash)) = label(text) else { return read_unprefixed(text) };

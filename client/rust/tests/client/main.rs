@@ -10,3 +10,4 @@ mod old_hashes;
 mod properties;
 mod records;
 mod server;
+mod stored;

@@ -14,7 +14,8 @@ def widen(apps: Apps, editor: BaseDatabaseSchemaEditor) -> None:
     if router.allow_migrate_model(editor.connection.alias, model):
         old = model._meta.get_field("password")
         _, _, _, keywords = old.deconstruct()
-        new: models.TextField[str, str] = models.TextField(**{**keywords, "max_length": None})
+        keywords["max_length"] = None
+        new = models.TextField(**keywords)
         new.set_attributes_from_name("password")
         new.model = old.model
         editor.alter_field(old.model, old, new)

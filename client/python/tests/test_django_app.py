@@ -1,0 +1,47 @@
+"""The checks and the migration."""
+
+import pytest
+from django.contrib.auth import get_user_model
+from django.core import checks
+from django.core.management import call_command
+from django.db import connection
+from django.test import override_settings
+from service import Service
+from visitor import BROKEN, PASSWORD, WELCOME, log_in, sign_up
+
+import blindhash
+
+pytestmark = pytest.mark.usefixtures("site")
+
+
+def warnings() -> list[str]:
+    found = checks.run_checks(include_deployment_checks=True, databases=["default"])
+    return [it.id for it in found if it.id and it.id.startswith("blindhash")]
+
+
+def test_a_narrow_column_is_reported_and_widened(service: Service) -> None:
+    sign_up("ada")
+    call_command("migrate", "blindhash", "zero", verbosity=0)
+    with connection.cursor() as cursor:
+        cursor.execute("ALTER TABLE auth_user ALTER password TYPE varchar(128)")
+    with override_settings(BLINDHASH={"escrow_key": service.escrow_key}):
+        assert (warnings(), sign_up("bob")) == (["blindhash.W002"], BROKEN)
+        call_command("migrate", verbosity=0)
+        assert (warnings(), sign_up("bob")) == ([], WELCOME)
+        assert {log_in("ada"), log_in("bob")} == {WELCOME}
+
+
+def test_no_model_seems_to_have_changed(capsys: pytest.CaptureFixture[str]) -> None:
+    call_command("makemigrations", check=True, dry_run=True)
+    assert "No changes" in capsys.readouterr().out
+
+
+def test_a_missing_variable_is_reported(monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.delenv("BLINDHASH_APP_ID")
+    assert warnings() == ["blindhash.W001"]
+
+
+def test_a_record_that_django_cannot_see_is_reported() -> None:
+    record = blindhash.Client.from_env().enrol(PASSWORD)
+    get_user_model()._default_manager.create(username="ada", password=record)
+    assert warnings() == ["blindhash.W003"]
