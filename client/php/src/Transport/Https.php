@@ -1,0 +1,151 @@
+<?php
+
+declare(strict_types=1);
+
+namespace BlindHash\Transport;
+
+use BlindHash\Exception\BlindHashException;
+use BlindHash\Exception\CertificateException;
+use BlindHash\Exception\InvalidSettingException;
+use BlindHash\Exception\UnavailableException;
+use Closure;
+use CurlHandle;
+use CurlMultiHandle;
+use SensitiveParameter;
+use SensitiveParameterValue;
+
+/**
+ * One GET over kept-alive TLS connections.
+ *
+ * @internal
+ */
+final class Https
+{
+    private const MAX_BODY_BYTES = 64 * 1024;
+    /** Shorter than the server's, so that the client is the one to close an idle connection. */
+    private const IDLE_SECONDS = 30;
+
+    private readonly SensitiveParameterValue $credentials;
+    /** Dumpers show a handle's last URL, which is a secret. */
+    private ?SensitiveParameterValue $handles = null;
+    private int|false $process = false;
+
+    /** @param bool $outlivesRequest Whether to leave connections open for later PHP requests, where PHP can. */
+    public function __construct(?string $caFile, #[SensitiveParameter] ?string $token, private readonly bool $outlivesRequest)
+    {
+        $this->credentials = new SensitiveParameterValue(Credentials::curlOptions($caFile, $token));
+    }
+
+    /**
+     * The body of a 200 response.
+     *
+     * @param ?Closure $meanwhile Work to do once the request has left. Its time does not count against the timeout.
+     */
+    public function get(
+        string $server,
+        #[SensitiveParameter] string $path,
+        int $timeoutMs,
+        #[SensitiveParameter] ?Closure $meanwhile,
+    ): string {
+        [$multi, $curl] = $this->handles();
+        [$head, $body] = ['', ''];
+        curl_setopt_array($curl, [
+            CURLOPT_URL => "https://$server$path",
+            CURLOPT_HEADERFUNCTION => self::collect($head),
+            CURLOPT_WRITEFUNCTION => self::collect($body),
+        ]);
+        curl_multi_add_handle($multi, $curl);
+        try {
+            $result = self::run($multi, $curl, $timeoutMs, $meanwhile)
+                ?? throw new UnavailableException($server, "no answer in $timeoutMs ms");
+        } finally {
+            // This closes the connection if an answer is still due on it.
+            curl_multi_remove_handle($multi, $curl);
+        }
+        if ($result !== CURLE_OK) {
+            throw self::describe($server, $result, curl_error($curl));
+        }
+        $status = curl_getinfo($curl, CURLINFO_RESPONSE_CODE);
+        return $status === 200 ? $body : throw Refusal::read($server, $status, $head, $body);
+    }
+
+    /** curl's result, or null if the time ran out. */
+    private static function run(
+        CurlMultiHandle $multi,
+        #[SensitiveParameter] CurlHandle $curl,
+        int $timeoutMs,
+        #[SensitiveParameter] ?Closure $meanwhile,
+    ): ?int {
+        $deadline = hrtime(true) + $timeoutMs * 1e6;
+        while (curl_multi_exec($multi, $running) === CURLM_OK && $running) {
+            $left = $deadline - hrtime(true);
+            if ($left <= 0) {
+                return null;
+            }
+            if ($meanwhile !== null && curl_getinfo($curl, CURLINFO_REQUEST_SIZE) > 0) {
+                $meanwhile();
+                [$meanwhile, $deadline] = [null, hrtime(true) + $left];
+            }
+            // With no socket yet, as while a name is looked up, it may return at once.
+            if (curl_multi_select($multi, max($left / 1e9, 0.001)) < 1) {
+                usleep(100);
+            }
+        }
+        return curl_multi_info_read($multi)['result'] ?? CURLE_FAILED_INIT;
+    }
+
+    private static function collect(string &$text): Closure
+    {
+        return static function (CurlHandle $curl, string $piece) use (&$text): int {
+            $text .= $piece;
+            return strlen($text) > self::MAX_BODY_BYTES ? 0 : strlen($piece);
+        };
+    }
+
+    /** @return array{CurlMultiHandle, CurlHandle} */
+    private function handles(): array
+    {
+        // A forked child that spoke on its parent's connection would break it.
+        $process = function_exists('getmypid') ? getmypid() : false;
+        if ($this->handles === null || $this->process !== $process) {
+            [$this->handles, $this->process] = [new SensitiveParameterValue([curl_multi_init(), $this->open()]), $process];
+        }
+        return $this->handles->getValue();
+    }
+
+    private function open(): CurlHandle
+    {
+        $options = $this->credentials->getValue() + [
+            CURLOPT_HTTP_VERSION => CURL_HTTP_VERSION_1_1,
+            CURLOPT_SSLVERSION => CURL_SSLVERSION_TLSv1_2,
+            CURLOPT_PROXY => '',
+            CURLOPT_NOSIGNAL => true,
+        ];
+        if (defined('CURLOPT_MAXAGE_CONN')) {
+            $options[CURLOPT_MAXAGE_CONN] = self::IDLE_SECONDS;
+        }
+        if ($this->outlivesRequest && function_exists('curl_share_init_persistent')) {
+            $shared = [CURL_LOCK_DATA_CONNECT, CURL_LOCK_DATA_DNS, CURL_LOCK_DATA_SSL_SESSION];
+            $options[CURLOPT_SHARE] = curl_share_init_persistent($shared);
+        }
+        $curl = curl_init();
+        foreach ($options as $option => $value) {
+            // A TLS library that reads no directory of CAs refuses that option.
+            if (!curl_setopt($curl, $option, $value) && $option !== CURLOPT_CAPATH) {
+                throw new InvalidSettingException("this PHP's curl does not take its option number $option");
+            }
+        }
+        return $curl;
+    }
+
+    private static function describe(string $server, int $result, string $words): BlindHashException
+    {
+        $reason = $words === '' || preg_match('/[0-9a-f]{32}/i', $words) ? curl_strerror($result) : $words;
+        return match ($result) {
+            CURLE_SSL_CACERT, CURLE_SSL_PEER_CERTIFICATE, CURLE_SSL_CACERT_BADFILE
+                => new CertificateException($server, $reason),
+            CURLE_WRITE_ERROR => new UnavailableException($server, 'the response is longer than 64 KiB'),
+            default => new UnavailableException($server, $reason),
+        };
+    }
+}
