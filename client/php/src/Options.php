@@ -36,7 +36,7 @@ final class Options
     ];
 
     /**
-     * Drops each option that is null or empty. A misspelt one would silently leave records without escrow.
+     * Drops each option that is null. A misspelt one would silently leave records without escrow.
      *
      * @param array<string, mixed> $options
      * @return array<string, mixed>
@@ -46,7 +46,7 @@ final class Options
         $given = [];
         foreach ($options as $name => $value) {
             $type = self::TYPES[$name] ?? throw self::unknown((string) $name);
-            if ($value === null || $value === '') {
+            if ($value === null || ($value === '' && isset(self::VARIABLES[$name]))) {
                 continue;
             }
             // Numbers from the environment come as text.

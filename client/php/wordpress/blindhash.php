@@ -31,7 +31,7 @@ if (function_exists('wp_hash_password') || function_exists('wp_check_password'))
         #[SensitiveParameter] mixed $hash,
         mixed $user_id = '',
     ): mixed {
-        $isMatch = Plugin::instance()->check((string) $password, (string) $hash);
+        $isMatch = Plugin::instance()->check((string) $password, (string) $hash, (int) $user_id);
         return apply_filters('check_password', $isMatch, $password, $hash, $user_id);
     }
 

@@ -59,11 +59,13 @@ final class Plugin
         return self::orStop(fn (): string => $this->admit($this->client()->enrol(trim($password))));
     }
 
-    public function check(#[SensitiveParameter] string $password, #[SensitiveParameter] string $stored): bool
+    public function check(#[SensitiveParameter] string $password, #[SensitiveParameter] string $stored, int $userId): bool
     {
-        return self::orStop(function () use ($password, $stored): bool {
+        // An application password, for one, is never replaced.
+        $isUsers = $userId !== 0 && (get_userdata($userId)->user_pass ?? null) === $stored;
+        return self::orStop(function () use ($password, $stored, $isUsers): bool {
             try {
-                return $this->rehasher()->verify(trim($password), self::spell($stored));
+                return ($isUsers ? $this->rehasher() : $this->client())->verify(trim($password), self::spell($stored));
             } catch (UnknownSchemeException | PasswordTooLongException) {
                 // Other plugins read their own schemes in the `check_password` filter, which comes next.
                 return false;

@@ -1,0 +1,9 @@
+<?php
+
+declare(strict_types=1);
+
+require __DIR__ . '/../autoload.php';
+
+foreach (glob(__DIR__ . '/Rig/*.php') as $file) {
+    require_once $file;
+}
