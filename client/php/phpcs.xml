@@ -5,8 +5,8 @@
     <rule ref="PSR12"/>
     <rule ref="Generic.PHP.RequireStrictTypes"/>
     <rule ref="Generic.PHP.Syntax"/>
-    <!-- A plugin both declares functions and adds hooks. -->
+    <!-- WordPress has its plugins and its settings both declare things and run. -->
     <rule ref="PSR1.Files.SideEffects">
-        <exclude-pattern>wordpress/blindhash.php</exclude-pattern>
+        <exclude-pattern>/wordpress/*</exclude-pattern>
     </rule>
 </ruleset>

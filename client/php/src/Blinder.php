@@ -66,7 +66,7 @@ final class Blinder
             $draft->prehash->function->checkSupport($draft->salt1);
         }
         $salts = $this->transport->salts($unstretched ?? $stretch(), $version, $draft->account(), $stretch);
-        return [$stretch(), $unstretched, $salts];
+        return [$hash1 ?? $stretch(), $unstretched, $salts];
     }
 
     private function finish(Draft $draft, #[SensitiveParameter] string $hash1, Salts $salts): Record

@@ -38,8 +38,11 @@ final class Client
      *     state_directory?: ?string
      * } $options
      */
-    public function __construct(#[SensitiveParameter] string $url, #[SensitiveParameter] string $appId, #[SensitiveParameter] array $options = [])
-    {
+    public function __construct(
+        #[SensitiveParameter] string $url,
+        #[SensitiveParameter] string $appId,
+        #[SensitiveParameter] array $options = [],
+    ) {
         $options = Options::check($options);
         $addresses = array_map(Address::parse(...), [$url, ...array_values($options['fallback_urls'] ?? [])]);
         $this->appId = new AppId($appId);
@@ -129,8 +132,9 @@ final class Client
             forDjango: $old->forDjango || $this->template->forDjango,
         );
         $canEnrol = $this->needsPassword($old) && ($this->escrow !== false || $old->escrow === null);
+        $fresh = $new->with(prehash: $this->template->prehash);
         $replacement = self::firstOf(
-            fn (): ?Record => $canEnrol ? $this->enrolAs($new->with(prehash: $this->template->prehash), $password) : null,
+            fn (): ?Record => $canEnrol ? $this->enrolAs($fresh, $password) : null,
             static fn (): ?Record => $renew($new),
             static fn (): ?Record => $renew($new->with(perAccount: $old->perAccount)),
         );
@@ -144,8 +148,11 @@ final class Client
      * @param string $name In the form by which you look accounts up, such as in lower case.
      * @param ?string $like A typical record, whose cost and format to take while most records are not like new ones.
      */
-    public function verifyUnknown(string $name, #[SensitiveParameter] string $password, #[SensitiveParameter] ?string $like = null): false
-    {
+    public function verifyUnknown(
+        string $name,
+        #[SensitiveParameter] string $password,
+        #[SensitiveParameter] ?string $like = null,
+    ): false {
         $typical = $like === null ? null : $this->read($like);
         self::checkLength($password);
         if ($typical instanceof Hash) {

@@ -29,8 +29,10 @@ final class HttpAnswer
         $headers = $error instanceof BusyException ? ['Retry-After' => (string) $error->retryAfter] : [];
         return match (true) {
             $error instanceof PasswordTooLongException => new self(422, 'The password is too long.'),
-            $error instanceof AccountLimitException => new self(429, 'Too many attempts. Please try again later.', $headers),
-            $error->isTemporary() => new self(503, 'Passwords cannot be checked just now. Please try again later.', $headers),
+            $error instanceof AccountLimitException
+                => new self(429, 'Too many attempts. Please try again later.', $headers),
+            $error->isTemporary()
+                => new self(503, 'Passwords cannot be checked just now. Please try again later.', $headers),
             default => new self(500, "Passwords cannot be checked. The site's log has the reason."),
         };
     }

@@ -17,7 +17,8 @@ use SensitiveParameter;
  */
 final class Prehash
 {
-    private const STRETCHES = '/^(argon2id:19(:\d+){3}:32|scrypt(:\d+){3}:32|bcrypt-sha256:\d+|pbkdf2-sha512:\d+:64)$/D';
+    private const STRETCHES =
+        '/^(argon2id:19(:\d+){3}:32|scrypt(:\d+){3}:32|bcrypt-sha256:\d+|pbkdf2-sha512:\d+:64)$/D';
 
     /** @param ''|'pre'|'con'|'old' $kind */
     private function __construct(

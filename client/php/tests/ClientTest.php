@@ -23,7 +23,11 @@ final class ClientTest extends TestCase
         $package = "$project/vendor/blindhash/client";
         self::assertSame(realpath($project) . '/vendor/blindhash/client', realpath($package));
         $run = static fn (string $loader, array $variables): string
-            => Process::run([PHP_BINARY], $variables, input: "<?php require '$loader';\n" . Manual::example('The client', 'php'));
+            => Process::run(
+                [PHP_BINARY],
+                $variables,
+                input: "<?php require '$loader';\n" . Manual::example('The client', 'php'),
+            );
         foreach (["$project/vendor/autoload.php", "$package/autoload.php"] as $loader) {
             self::assertSame("Welcome\n", $run($loader, Service::get()->variables()));
         }
@@ -35,7 +39,10 @@ final class ClientTest extends TestCase
         foreach ([null, 'argon2id:64:2:1', 'argon2id:64:1:2', 'bcrypt:4', 'pbkdf2:100'] as $index => $stretch) {
             $options = ['stretch' => $stretch, 'concurrently' => $index % 2 === 1, 'escrow_key' => 'server'];
             $hash = Service::get()->unblind(Service::get()->client($options)->enrol(self::PASSWORD));
-            self::assertSame([true, false], [$offline->verify(self::PASSWORD, $hash), $offline->verify('wrong', $hash)]);
+            self::assertSame(
+                [true, false],
+                [$offline->verify(self::PASSWORD, $hash), $offline->verify('wrong', $hash)],
+            );
         }
     }
 
@@ -116,7 +123,8 @@ final class ClientTest extends TestCase
         $rehasher->verify(self::PASSWORD, $hash = password_hash(self::PASSWORD, PASSWORD_BCRYPT, ['cost' => 4]));
         $objects = [$client, $rehasher];
         $failures = [
-            static fn (string $password): string => Service::get()->client(['url' => Service::CLOSED])->enrol($password),
+            static fn (string $password): string => Service::get()->client(['url' => Service::CLOSED])
+                ->enrol($password),
             static fn (string $password): bool => $client->verify($password, substr($hash, 0, -1)),
             static fn (): Client => new Client("https://localhost/$appId", $appId),
             static fn (): Client => new Client('localhost', $appId, ['token' => "$token\r\nHeader: 1"]),
@@ -131,7 +139,9 @@ final class ClientTest extends TestCase
             }
         }
         foreach ($objects as $object) {
-            $symfony = $object instanceof \Throwable ? "$object" : (new CliDumper())->dump((new VarCloner())->cloneVar($object), true);
+            $symfony = $object instanceof \Throwable
+                ? "$object"
+                : (new CliDumper())->dump((new VarCloner())->cloneVar($object), true);
             $shown = print_r($object, true) . var_export($object, true) . $symfony;
             foreach ([self::PASSWORD, $appId, hex2bin($appId), $token, substr($hash, 7, 30)] as $secret) {
                 self::assertFalse(str_contains($shown, $secret), $object::class);

@@ -13,7 +13,10 @@ final class LaravelTest extends SiteTestCase
     {
         $this->signUp(self::$site);
         $this->store($this->oldHashes()[0]);
-        $login = self::$site->post('/login', ['name' => $this->name, 'password' => self::PASSWORD, 'meanwhile' => 'changed']);
+        $login = self::$site->post(
+            '/login',
+            ['name' => $this->name, 'password' => self::PASSWORD, 'meanwhile' => 'changed'],
+        );
         self::assertSame([200, 'changed'], [$login->status, $this->stored()]);
     }
 
@@ -46,7 +49,8 @@ final class LaravelTest extends SiteTestCase
     public function testACachedConfigurationNeedsNoVariables(): void
     {
         $this->signUp(self::$site);
-        Process::run([PHP_BINARY, 'artisan.php', 'config:cache'], self::variables(), self::$root);
+        $said = Process::run([PHP_BINARY, 'artisan.php', 'config:cache'], self::variables(), self::$root);
+        self::assertStringContainsString('cached successfully', $said);
         try {
             $this->assertLogsIn(new Site(self::$root, []));
         } finally {
@@ -68,7 +72,10 @@ final class LaravelTest extends SiteTestCase
         $otherApps = Service::get()->client(app: 'limited')->enrol('x');
         self::assertSame(
             ['kept', 'kept', 'hashed', 'hashed', 'refused', 'refused'],
-            array_map($cast, [$hasher->make('x'), $bcrypt, 'x', '$bh2$x', $otherApps, str_replace('$04$', '$18$', $bcrypt)]),
+            array_map(
+                $cast,
+                [$hasher->make('x'), $bcrypt, 'x', '$bh2$x', $otherApps, str_replace('$04$', '$18$', $bcrypt)],
+            ),
         );
     }
 

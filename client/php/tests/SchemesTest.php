@@ -29,20 +29,33 @@ final class SchemesTest extends TestCase
         foreach ([[8, 1, 1], [37, 3, 2], [100, 2, 3], [1100, 1, 2]] as [$kib, $passes, $lanes]) {
             foreach ([1 => PASSWORD_ARGON2I, 2 => PASSWORD_ARGON2ID] as $type => $algorithm) {
                 $password = $this->random->getBytes($this->random->getInt(1, 200));
-                $hash = password_hash($password, $algorithm, ['memory_cost' => $kib, 'time_cost' => $passes, 'threads' => $lanes]);
+                $hash = password_hash(
+                    $password,
+                    $algorithm,
+                    ['memory_cost' => $kib, 'time_cost' => $passes, 'threads' => $lanes],
+                );
                 [$salt, $digest] = array_map(base64_decode(...), array_slice(explode('$', $hash), -2));
-                self::assertSame($digest, (new PlainArgon2($type, 19, $kib, $passes, $lanes))->digest($salt, $password, 32), $hash);
+                self::assertSame(
+                    $digest,
+                    (new PlainArgon2($type, 19, $kib, $passes, $lanes))->digest($salt, $password, 32),
+                    $hash,
+                );
             }
         }
     }
 
     public function testTheCryptFamilyAgreesWithPhpsOwnAtEachLengthOfPassword(): void
     {
+        $settings = ['$1$salt', '$5$rounds=1000$', '$6$rounds=1001$sixteen.letters.', '$2y$04$' . str_repeat('u', 22)];
         foreach ([0, 1, 15, 16, 17, 31, 32, 33, 63, 64, 65, 71, 72, 73, 255, 256, 4096] as $length) {
             $password = strtr(substr($this->random->getBytes($length + 1), 1), "\0", '0');
-            foreach (['$1$salt', '$5$rounds=1000$', '$6$rounds=1001$sixteen.letters.', '$2y$04$' . str_repeat('u', 22)] as $setting) {
+            foreach ($settings as $setting) {
                 $hash = Schemes::hash(crypt($password, $setting));
-                self::assertSame([true, false], [$hash->matches($password), $hash->matches("x$password")], "$setting $length");
+                self::assertSame(
+                    [true, false],
+                    [$hash->matches($password), $hash->matches("x$password")],
+                    "$setting $length",
+                );
             }
         }
     }
@@ -71,25 +84,39 @@ final class SchemesTest extends TestCase
                 self::assertStringContainsString("`$error->function`", Manual::section('What PHP refuses'));
             }
         }
-        $excused = preg_grep('/^#/', file(__DIR__ . '/../../conformance/php-unsupported.txt', FILE_IGNORE_NEW_LINES), PREG_GREP_INVERT);
+        $excused = preg_grep(
+            '/^#/',
+            file(__DIR__ . '/../../conformance/php-unsupported.txt', FILE_IGNORE_NEW_LINES),
+            PREG_GREP_INVERT,
+        );
         self::assertSame([], array_diff($excused, $names));
     }
 
     public function testALargeArgon2HashWithLanesVerifiesWhileItIsNotBlinded(): void
     {
-        $hash = Schemes::hash(password_hash('right', PASSWORD_ARGON2I, ['memory_cost' => 9000, 'time_cost' => 1, 'threads' => 4]));
+        $hash = Schemes::hash(
+            password_hash('right', PASSWORD_ARGON2I, ['memory_cost' => 9000, 'time_cost' => 1, 'threads' => 4]),
+        );
         self::assertSame([true, false], [$hash->matches('right'), $hash->matches('wrong')]);
     }
 
     public function testAMangledValueIsReadOrRefusedAndARecordHasOneSpelling(): void
     {
-        $lines = static fn (string $file): array => array_map(json_decode(...), file(__DIR__ . "/../../rust/tests/fixtures/$file"));
+        $lines = static fn (string $file): array => array_map(
+            json_decode(...),
+            file(__DIR__ . "/../../rust/tests/fixtures/$file"),
+        );
         $read = 0;
         foreach ([...$lines('records.jsonl'), ...array_column($lines('old_hashes.jsonl'), 'hash')] as $whole) {
             for ($round = 0; $round < 60; $round++) {
                 $pieces = ['', '$', ':', '=', '0', '9', '99999999999999999999', ',', '{', '}', '_', 'A', "\0", "\xff"];
                 $at = $this->random->getInt(0, $round % 2 ? strlen($whole) : min(strlen($whole), 40));
-                $text = substr_replace($whole, $pieces[$this->random->getInt(0, 13)], $at, [0, 1, 1, 999][$round >> 1 & 3]);
+                $text = substr_replace(
+                    $whole,
+                    $pieces[$this->random->getInt(0, 13)],
+                    $at,
+                    [0, 1, 1, 999][$round >> 1 & 3],
+                );
                 try {
                     $value = Record::parse($text) ?? Schemes::hash($text);
                 } catch (BlindHashException) {

@@ -52,6 +52,9 @@ final class SymfonyTest extends SiteTestCase
 
     protected function oldHashes(): array
     {
-        return [(new NativePasswordHasher(cost: 4))->hash(self::PASSWORD), (new SodiumPasswordHasher(3, 16 << 20))->hash(self::PASSWORD)];
+        return [
+            (new NativePasswordHasher(cost: 4))->hash(self::PASSWORD),
+            (new SodiumPasswordHasher(3, 16 << 20))->hash(self::PASSWORD),
+        ];
     }
 }

@@ -33,7 +33,11 @@ final class TransportTest extends TestCase
     {
         $silent = stream_socket_server('tcp://127.0.0.1:0');
         $variables = Service::get()->variables();
-        $options = ['url' => stream_socket_get_name($silent, false), 'fallback_urls' => [$variables['BLINDHASH_URL']], 'timeout_ms' => 1000];
+        $options = [
+            'url' => stream_socket_get_name($silent, false),
+            'fallback_urls' => [$variables['BLINDHASH_URL']],
+            'timeout_ms' => 1000,
+        ];
         $root = Process::directory();
         $code = "<?php require '%s/../autoload.php'; echo BlindHash\Client::fromEnv(%s)->enrol('x');";
         file_put_contents("$root/index.php", sprintf($code, __DIR__, var_export($options, true)));
@@ -80,7 +84,10 @@ final class TransportTest extends TestCase
         };
         // An answer that comes at once leaves no time for it.
         for ($tries = 0; $calls === 0 && $tries < 100; $tries++) {
-            self::assertStringContainsString('"s2"', $https->get($server, "/$variables[BLINDHASH_APP_ID]/" . md5(''), 1000, $stretch));
+            self::assertStringContainsString(
+                '"s2"',
+                $https->get($server, "/$variables[BLINDHASH_APP_ID]/" . md5(''), 1000, $stretch),
+            );
         }
         self::assertSame(1, $calls);
     }

@@ -36,7 +36,11 @@ final class TypesTest extends TestCase
                 }
             }
             // An import of a class that does not exist would fail only when its line is reached.
-            preg_match_all('/^use (BlindHash[\w\\\\]+|Illuminate[\w\\\\]+|Symfony[\w\\\\]+);/m', file_get_contents($file), $imports);
+            preg_match_all(
+                '/^use (BlindHash[\w\\\\]+|Illuminate[\w\\\\]+|Symfony[\w\\\\]+);/m',
+                file_get_contents($file),
+                $imports,
+            );
             foreach (array_diff($imports[1], ['Illuminate\Auth\Events']) as $import) {
                 self::assertTrue(class_exists($import) || interface_exists($import), "$class->name: $import");
             }

@@ -80,7 +80,10 @@ final class WordPressTest extends SiteTestCase
     public function testAnotherPluginsPasswordFunctionsStopLogins(): void
     {
         $this->signUp(self::$site);
-        file_put_contents($other = self::$root . '/wp-content/mu-plugins/another.php', '<?php function wp_check_password() {}');
+        file_put_contents(
+            $other = self::$root . '/wp-content/mu-plugins/another.php',
+            '<?php function wp_check_password() {}',
+        );
         $login = $this->logIn(self::$site, self::PASSWORD);
         unlink($other);
         self::assertSame(500, $login->status);
@@ -105,7 +108,10 @@ final class WordPressTest extends SiteTestCase
     {
         require_once self::SOURCE . '/wp-includes/class-phpass.php';
         $prehash = base64_encode(hash_hmac('sha384', self::PASSWORD, 'wp-sha384', true));
-        return [(new PasswordHash(8, true))->HashPassword(self::PASSWORD), '$wp' . password_hash($prehash, PASSWORD_BCRYPT, ['cost' => 4])];
+        return [
+            (new PasswordHash(8, true))->HashPassword(self::PASSWORD),
+            '$wp' . password_hash($prehash, PASSWORD_BCRYPT, ['cost' => 4]),
+        ];
     }
 
     protected function signUp(Site $site): object

@@ -16,7 +16,8 @@ foreach ([...glob("$source/*.php"), ...glob("$source/*/*.php")] as $file) {
     }
     // Each class is declared when it is first used, so their order does not matter, and another copy may come first.
     [, $namespace, $imports, $declaration] = $parts;
-    $classes .= "namespace $namespace {\n$imports\$blindhashClasses['$class'] = static function (): void {\n$declaration};\n}\n\n";
+    $classes .= "namespace $namespace {\n$imports"
+        . "\$blindhashClasses['$class'] = static function (): void {\n$declaration};\n}\n\n";
 }
 
 $loader = <<<'PHP'

@@ -19,7 +19,10 @@ abstract class BlindHashException extends RuntimeException
     {
         parent::__construct($message);
         // Callers have the password among their arguments too, and few mark it as sensitive.
-        $frames = array_map(static fn (array $frame): array => array_diff_key($frame, ['args' => 0]), $this->getTrace());
+        $frames = array_map(
+            static fn (array $frame): array => array_diff_key($frame, ['args' => 0]),
+            $this->getTrace(),
+        );
         (new ReflectionProperty(Exception::class, 'trace'))->setValue($this, $frames);
     }
 

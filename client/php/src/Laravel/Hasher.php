@@ -61,8 +61,11 @@ final class Hasher implements HasherContract
     }
 
     /** @param array<string, mixed> $options */
-    public function check(#[SensitiveParameter] mixed $value, #[SensitiveParameter] mixed $hashedValue, array $options = []): bool
-    {
+    public function check(
+        #[SensitiveParameter] mixed $value,
+        #[SensitiveParameter] mixed $hashedValue,
+        array $options = [],
+    ): bool {
         $stored = (string) $hashedValue;
         return $stored !== '' && $this->timed(fn (): bool => $this->rehasher->verify((string) $value, $stored));
     }

@@ -59,9 +59,11 @@ final class LoginListener
         if (!is_string($stored) || ($replacement = $this->hasher->takeReplacement($stored)) === null) {
             return;
         }
+        $swap = static fn (): bool => self::swap($user, $column, $stored, $replacement);
         try {
-            if ($user->getConnection()->transaction(static fn (): bool => self::swap($user, $column, $stored, $replacement))) {
-                $user->setRawAttributes([$column => $replacement] + $user->getAttributes())->syncOriginalAttribute($column);
+            if ($user->getConnection()->transaction($swap)) {
+                $user->setRawAttributes(array_replace($user->getAttributes(), [$column => $replacement]));
+                $user->syncOriginalAttribute($column);
             }
         } catch (PDOException | LengthException) {
             // The database's own message would hold both values.
@@ -75,8 +77,12 @@ final class LoginListener
     }
 
     /** Changes the row only where the old value still stands, so that it cannot undo a password change. */
-    private static function swap(Model $user, string $column, #[SensitiveParameter] string $old, #[SensitiveParameter] string $new): bool
-    {
+    private static function swap(
+        Model $user,
+        string $column,
+        #[SensitiveParameter] string $old,
+        #[SensitiveParameter] string $new,
+    ): bool {
         $row = $user->newModelQuery()->whereKey($user->getKey())->toBase();
         if ((clone $row)->where($column, $old)->update([$column => $new]) === 0) {
             return false;

@@ -29,7 +29,10 @@ final class ServiceProvider extends BaseProvider
             $config->set($key, $config->get($key) ?? Options::variable($variable));
         }
 
-        $this->app->singleton(Client::class, static fn (): Client => Client::fromEnv($config->get('hashing.blindhash')));
+        $this->app->singleton(
+            Client::class,
+            static fn (): Client => Client::fromEnv($config->get('hashing.blindhash')),
+        );
         $this->app->singleton(Hasher::class);
         $this->app->singleton(LoginListener::class);
         $this->callAfterResolving('hash', static function (HashManager $manager): void {
@@ -59,9 +62,8 @@ final class ServiceProvider extends BaseProvider
         }
         $handler->renderable(static function (BlindHashException $error, Request $request) use ($handler): ?Response {
             $answer = HttpAnswer::to($error);
-            return $answer->status === 500
-                ? null
-                : $handler->render($request, new HttpException($answer->status, $answer->message, $error, $answer->headers));
+            $shown = new HttpException($answer->status, $answer->message, $error, $answer->headers);
+            return $answer->status === 500 ? null : $handler->render($request, $shown);
         });
     }
 }

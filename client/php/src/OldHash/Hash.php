@@ -17,8 +17,11 @@ final class Hash
 {
     private readonly SensitiveParameterValue $digest;
 
-    public function __construct(public readonly HashFunction $function, private readonly string $salt, #[SensitiveParameter] string $digest)
-    {
+    public function __construct(
+        public readonly HashFunction $function,
+        private readonly string $salt,
+        #[SensitiveParameter] string $digest,
+    ) {
         [$found, $expected] = [strlen($digest), $function->shape->digestBytes];
         if ($found !== $expected) {
             throw new RecordException("the hash's digest has $found bytes, where $function->name gives $expected");

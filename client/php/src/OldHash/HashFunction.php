@@ -39,8 +39,11 @@ abstract class HashFunction
     }
 
     /** Checks a hash that is not blinded. PHP can do that for some functions whose digest it will not give. */
-    public function matches(string $salt, #[SensitiveParameter] string $digest, #[SensitiveParameter] string $password): bool
-    {
+    public function matches(
+        string $salt,
+        #[SensitiveParameter] string $digest,
+        #[SensitiveParameter] string $password,
+    ): bool {
         return hash_equals($digest, $this->digest($salt, $password));
     }
 

@@ -25,7 +25,8 @@ final class Argon2 extends HashFunction implements Spelling
 
     public static function read(#[SensitiveParameter] string $text): ?Hash
     {
-        if (!preg_match('/^(?:argon2)?\$(argon2(?:d|i|id))\$(?:v=([^$]*)\$)?(.*)$/sD', $text, $fields, PREG_UNMATCHED_AS_NULL)) {
+        $shape = '/^(?:argon2)?\$(argon2(?:d|i|id))\$(?:v=([^$]*)\$)?(.*)$/sD';
+        if (!preg_match($shape, $text, $fields, PREG_UNMATCHED_AS_NULL)) {
             return null;
         }
         [$costs, $salt, $digest] = Fields::split($fields[3], 3);
@@ -41,13 +42,17 @@ final class Argon2 extends HashFunction implements Spelling
         return new Hash($function, Fields::base64($salt), $digest);
     }
 
-    public function matches(string $salt, #[SensitiveParameter] string $digest, #[SensitiveParameter] string $password): bool
-    {
+    public function matches(
+        string $salt,
+        #[SensitiveParameter] string $digest,
+        #[SensitiveParameter] string $password,
+    ): bool {
         if ($this->suitsSodium($salt) || !$this->isKnownToSodium()) {
             return parent::matches($salt, $digest, $password);
         }
         [, $kib, $passes, $lanes] = $this->numbers;
-        $fields = ['', $this->name, 'v=19', "m=$kib,t=$passes,p=$lanes", Fields::toBase64($salt), Fields::toBase64($digest)];
+        $fields = ['', $this->name, 'v=19', "m=$kib,t=$passes,p=$lanes"];
+        array_push($fields, Fields::toBase64($salt), Fields::toBase64($digest));
         // It warns of an empty password, and then checks it.
         return @sodium_crypto_pwhash_str_verify(implode('$', $fields), $password);
     }

@@ -35,7 +35,8 @@ final class Ldap
         $hash = $isSalted ? substr($label, 1) : $label;
         $hash = ['sha' => 'sha1', 'ldap-md5' => 'md5', 'plain-md5' => 'md5'][$hash] ?? $hash;
         $length = Digest::BYTES[$hash] ?? null;
-        if ($length === null || str_starts_with($text, '$') || !in_array($encoding, ['', 'b64', 'base64', 'hex'], true)) {
+        $isReadable = in_array($encoding, ['', 'b64', 'base64', 'hex'], true) && !str_starts_with($text, '$');
+        if ($length === null || !$isReadable) {
             return null;
         }
         $isHex = $encoding === 'hex' || ($encoding === '' && !$isSalted && strlen($text) === 2 * $length);

@@ -73,7 +73,8 @@ final class Magento extends HashFunction implements Spelling
                 [$digestBytes, $passes, $kib] = array_splice($numbers, 0, 3);
                 $steps[] = new Argon2('argon2id', [19, $kib, $passes, 1, $digestBytes]);
             } else {
-                $steps[] = new Digest(['md5-salt-first', 'sha256-salt-first'][$version] ?? throw RecordException::damaged());
+                $hash = ['md5', 'sha256'][$version] ?? throw RecordException::damaged();
+                $steps[] = new Digest("$hash-salt-first");
             }
         }
         return $steps;

@@ -23,8 +23,10 @@ final class Md5Crypt extends HashFunction implements Spelling
             if (($rest = Fields::after($mark, $text)) !== null) {
                 [$salt, $digits] = Fields::split($rest, 2);
                 $bytes = Fields::crypt64($digits);
-                $inOrder = static fn (): string => implode(array_map(static fn (int $at): string => $bytes[$at], self::WRITTEN_AT));
-                return new Hash(new self($name), $salt, strlen($bytes) === 16 ? $inOrder() : $bytes);
+                if (strlen($bytes) === 16) {
+                    $bytes = implode(array_map(static fn (int $at): string => $bytes[$at], self::WRITTEN_AT));
+                }
+                return new Hash(new self($name), $salt, $bytes);
             }
         }
         return null;

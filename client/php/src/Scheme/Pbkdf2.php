@@ -29,9 +29,10 @@ final class Pbkdf2 extends HashFunction implements Spelling
             return new Hash(self::of($django[1], Fields::number($iterations)), $salt, Fields::base64($digest));
         }
         if (preg_match("/^pbkdf2:$hashes([:$])(.*)$/sD", $text, $werkzeug)) {
-            [$iterations, $salt, $digest] = $werkzeug[2] === ':' ? Fields::split($werkzeug[3], 3) : throw new RecordException(
-                "the hash does not state its iterations, and Werkzeug's default varies by release",
-            );
+            if ($werkzeug[2] !== ':') {
+                throw new RecordException("the hash does not state its iterations, and Werkzeug's default varies");
+            }
+            [$iterations, $salt, $digest] = Fields::split($werkzeug[3], 3);
             return new Hash(self::of($werkzeug[1], Fields::number($iterations)), $salt, Fields::hex($digest));
         }
         if (!preg_match("/^[$]pbkdf2(?:-$hashes)?[$](.*)$/sD", $text, $phc)) {
@@ -42,7 +43,11 @@ final class Pbkdf2 extends HashFunction implements Spelling
         [$iterations, $length] = str_contains($costs, '=')
             ? Fields::parameters($costs, 'i', 'l')
             : [Fields::number($costs), Digest::BYTES[$phc[1] ?: 'sha1']];
-        $function = self::of($phc[1] ?: 'sha1', $iterations ?? throw RecordException::damaged(), $length ?? strlen($digest));
+        $function = self::of(
+            $phc[1] ?: 'sha1',
+            $iterations ?? throw RecordException::damaged(),
+            $length ?? strlen($digest),
+        );
         return new Hash($function, Fields::base64($salt), $digest);
     }
 

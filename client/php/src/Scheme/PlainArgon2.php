@@ -64,7 +64,8 @@ final class PlainArgon2
             $previous = $blocks[$lane][($column + $columns - 1) % $columns];
             $counter = intdiv($index, 128) + 1;
             if ($isIndependent && !isset($addresses[$counter])) {
-                $input = pack('P*', $pass, $lane, $slice, $columns * $this->lanes, $this->passes, $this->type, $counter);
+                $total = $columns * $this->lanes;
+                $input = pack('P*', $pass, $lane, $slice, $total, $this->passes, $this->type, $counter);
                 $addresses[$counter] = self::compress(self::compress(str_pad($input, 1024, "\0")));
             }
             [1 => $j1, 2 => $j2] = $isIndependent
@@ -72,7 +73,8 @@ final class PlainArgon2
                 : unpack('V2', $previous);
 
             $other = $isFirst ? $lane : $j2 % $this->lanes;
-            $choices = ($pass === 0 ? $slice : 3) * $this->segment + ($other === $lane ? $index - 1 : -(int) ($index === 0));
+            $finished = ($pass === 0 ? $slice : 3) * $this->segment;
+            $choices = $other === $lane || $index === 0 ? $finished + $index - 1 : $finished;
             $square = ($j1 * ($j1 >> 16) + ($j1 * ($j1 & 0xffff) >> 16)) >> 16;
             $start = $pass === 0 ? 0 : ($slice + 1) * $this->segment;
             $reference = $blocks[$other][($start + $choices - 1 - ($choices * $square >> 32)) % $columns];
@@ -115,7 +117,8 @@ final class PlainArgon2
     {
         $quartets = [];
         for ($line = 0; $line < 16; $line++) {
-            $word = static fn (int $n): int => $line < 8 ? 16 * $line + $n : 2 * ($line - 8) + 16 * ($n >> 1) + ($n & 1);
+            $word = static fn (int $n): int
+                => $line < 8 ? 16 * $line + $n : 2 * ($line - 8) + 16 * ($n >> 1) + ($n & 1);
             for ($n = 0; $n < 8; $n++) {
                 $quartets[] = array_map(
                     static fn (int $row): int => $word(4 * $row + ($n + $row * ($n >> 2)) % 4),

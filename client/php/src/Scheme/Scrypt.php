@@ -47,16 +47,21 @@ final class Scrypt extends HashFunction implements Spelling
         if ($r === null || $p === null || ($logN === null) === ($n === null)) {
             throw RecordException::damaged();
         }
-        return new Hash(new self('scrypt', [$logN ?? self::log2($n), $r, $p, strlen($digest)]), Fields::base64($salt), $digest);
+        $function = new self('scrypt', [$logN ?? self::log2($n), $r, $p, strlen($digest)]);
+        return new Hash($function, Fields::base64($salt), $digest);
     }
 
     /** libsodium compares the strings that it writes itself: `$7$`, with a salt of 43 digits. */
-    public function matches(string $salt, #[SensitiveParameter] string $digest, #[SensitiveParameter] string $password): bool
-    {
+    public function matches(
+        string $salt,
+        #[SensitiveParameter] string $digest,
+        #[SensitiveParameter] string $password,
+    ): bool {
         if ($this->name !== 'scrypt' || strlen($digest) !== 32 || !preg_match('~^[./0-9A-Za-z]{43}$~D', $salt)) {
             $this->checkSupport($salt);
         }
-        $digits = static fn (int $number, int $count): string => substr(Fields::toCrypt64(pack('V', $number)), 0, $count);
+        $digits = static fn (int $number, int $count): string
+            => substr(Fields::toCrypt64(pack('V', $number)), 0, $count);
         [$logN, $r, $p] = $this->numbers;
         $text = '$7$' . $digits($logN, 1) . $digits($r, 5) . $digits($p, 5) . $salt . '$' . Fields::toCrypt64($digest);
         // It warns of an empty password, and then checks it.

@@ -45,7 +45,8 @@ final class ShaCrypt extends HashFunction implements Spelling
             hash_update($repeats, $password);
         }
         $salt = substr(hash($hash, str_repeat($salt, 16 + ord($state[0])), true), 0, strlen($salt));
-        return CryptRounds::run($hash, $this->numbers[0], $state, $salt, str_pad('', $length, hash_final($repeats, true)));
+        $password = str_pad('', $length, hash_final($repeats, true));
+        return CryptRounds::run($hash, $this->numbers[0], $state, $salt, $password);
     }
 
     /**

@@ -29,8 +29,8 @@ final class Yescrypt extends HashFunction implements Spelling
         if (!preg_match('~^j([./0-9A-Za-j])([./0-9A-Za-j])$~D', $costs, $digits)) {
             throw new UnsupportedException('yescrypt');
         }
-        $function = new self('yescrypt', [Fields::crypt64Number($digits[1]) + 1, Fields::crypt64Number($digits[2]) + 1]);
-        return new Hash($function, Fields::crypt64($salt), Fields::crypt64($digest));
+        $numbers = [Fields::crypt64Number($digits[1]) + 1, Fields::crypt64Number($digits[2]) + 1];
+        return new Hash(new self('yescrypt', $numbers), Fields::crypt64($salt), Fields::crypt64($digest));
     }
 
     public function checkSupport(string $salt): never
@@ -43,7 +43,7 @@ final class Yescrypt extends HashFunction implements Spelling
         [$logN, $r] = $this->numbers;
         return $logN >= 2 && $r >= 1 && $r <= 1024 && 128 * $r * 2 ** $logN <= 2 << 30
             ? new Shape(32, maxSaltBytes: 64)
-            : throw new RecordException('yescrypt needs N above 2 and r up to 1024, and may use at most 2 GiB of memory');
+            : throw new RecordException('yescrypt needs N above 2 and r up to 1024, and may use at most 2 GiB');
     }
 
     protected function compute(string $salt, #[SensitiveParameter] string $password): never

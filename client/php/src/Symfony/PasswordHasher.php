@@ -32,11 +32,13 @@ final class PasswordHasher implements PasswordHasherInterface
     }
 
     /** Text in no known scheme gives false, so that the hashers in `migrate_from` have their turn. */
-    public function verify(#[SensitiveParameter] string $hashedPassword, #[SensitiveParameter] string $plainPassword): bool
-    {
+    public function verify(
+        #[SensitiveParameter] string $hashedPassword,
+        #[SensitiveParameter] string $plainPassword,
+    ): bool {
+        $oldInput = self::oldInput($hashedPassword, $plainPassword);
         try {
-            return $plainPassword !== ''
-                && $this->rehasher->verify($plainPassword, $hashedPassword, self::oldInput($hashedPassword, $plainPassword));
+            return $plainPassword !== '' && $this->rehasher->verify($plainPassword, $hashedPassword, $oldInput);
         } catch (UnknownSchemeException | PasswordTooLongException) {
             return false;
         }
@@ -52,8 +54,10 @@ final class PasswordHasher implements PasswordHasherInterface
     }
 
     /** Symfony's own hasher gives bcrypt the SHA-512 of a password that it would cut short. */
-    private static function oldInput(#[SensitiveParameter] string $stored, #[SensitiveParameter] string $password): ?string
-    {
+    private static function oldInput(
+        #[SensitiveParameter] string $stored,
+        #[SensitiveParameter] string $password,
+    ): ?string {
         $wouldBeCut = strlen($password) > 72 || str_contains($password, "\0");
         return $wouldBeCut && preg_match('/^\$2|\$old=bcrypt(-2y)?:/', $stored)
             ? base64_encode(hash('sha512', $password, true))

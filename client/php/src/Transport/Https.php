@@ -31,8 +31,11 @@ final class Https
     private int|false $process = false;
 
     /** @param bool $outlivesRequest Whether to leave connections open for later PHP requests, where PHP can. */
-    public function __construct(?string $caFile, #[SensitiveParameter] ?string $token, private readonly bool $outlivesRequest)
-    {
+    public function __construct(
+        ?string $caFile,
+        #[SensitiveParameter] ?string $token,
+        private readonly bool $outlivesRequest,
+    ) {
         $this->credentials = new SensitiveParameterValue(Credentials::curlOptions($caFile, $token));
     }
 
@@ -108,7 +111,8 @@ final class Https
         // A forked child that spoke on its parent's connection would break it.
         $process = function_exists('getmypid') ? getmypid() : false;
         if ($this->handles === null || $this->process !== $process) {
-            [$this->handles, $this->process] = [new SensitiveParameterValue([curl_multi_init(), $this->open()]), $process];
+            $this->handles = new SensitiveParameterValue([curl_multi_init(), $this->open()]);
+            $this->process = $process;
         }
         return $this->handles->getValue();
     }

@@ -91,7 +91,7 @@ final class Servers
     {
         $queue = array_unique([...$this->settings?->servers ?? [], ...$this->configured]);
         $failedAt = $this->penalties($now);
-        usort($queue, static fn (string $one, string $other): int => ($failedAt[$one] ?? 0) <=> ($failedAt[$other] ?? 0));
+        usort($queue, static fn (string $a, string $b): int => ($failedAt[$a] ?? 0) <=> ($failedAt[$b] ?? 0));
         return $queue;
     }
 

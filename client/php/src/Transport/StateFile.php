@@ -26,8 +26,11 @@ final class StateFile
     private ?array $known = null;
 
     /** @param list<string> $configured The servers that the client was given. */
-    public function __construct(private readonly string $directory, #[SensitiveParameter] string $key, array $configured)
-    {
+    public function __construct(
+        private readonly string $directory,
+        #[SensitiveParameter] string $key,
+        array $configured,
+    ) {
         // One user cannot replace another's file in a shared directory, so each has its own.
         $user = function_exists('posix_geteuid') ? posix_geteuid() : '';
         $digest = hash_hmac('sha512', "format 1 $user " . implode(' ', $configured), $key);

@@ -26,6 +26,7 @@ use WP_User;
 final class Plugin
 {
     private const WIDE_COLUMN = 'user_pass varchar(8192)';
+    private const UNKNOWN_NAME = ['invalid_username', 'invalid_email'];
 
     private static ?self $instance = null;
 
@@ -51,7 +52,7 @@ final class Plugin
     /** Stops logins, where the other plugin's functions would call each blinded password wrong. */
     public static function reportConflict(): never
     {
-        self::stop(new InvalidSettingException('another plugin has replaced the password functions; remove one of the two'));
+        self::stop(new InvalidSettingException('another plugin has replaced the password functions; remove one'));
     }
 
     public function hash(#[SensitiveParameter] string $password): string
@@ -59,8 +60,11 @@ final class Plugin
         return self::orStop(fn (): string => $this->admit($this->client()->enrol(trim($password))));
     }
 
-    public function check(#[SensitiveParameter] string $password, #[SensitiveParameter] string $stored, int $userId): bool
-    {
+    public function check(
+        #[SensitiveParameter] string $password,
+        #[SensitiveParameter] string $stored,
+        int $userId,
+    ): bool {
         // An application password, for one, is never replaced.
         $isUsers = $userId !== 0 && (get_userdata($userId)->user_pass ?? null) === $stored;
         return self::orStop(function () use ($password, $stored, $isUsers): bool {
@@ -73,11 +77,14 @@ final class Plugin
         });
     }
 
-    private function finishLogin(#[SensitiveParameter] mixed $user, mixed $name, #[SensitiveParameter] mixed $password): mixed
-    {
+    private function finishLogin(
+        #[SensitiveParameter] mixed $user,
+        mixed $name,
+        #[SensitiveParameter] mixed $password,
+    ): mixed {
         if ($user instanceof WP_User) {
             $this->storeReplacement($user);
-        } elseif ($user instanceof WP_Error && in_array($user->get_error_code(), ['invalid_username', 'invalid_email'], true)) {
+        } elseif ($user instanceof WP_Error && in_array($user->get_error_code(), self::UNKNOWN_NAME, true)) {
             $password = trim((string) $password);
             if (strlen($password) <= Client::MAX_PASSWORD_BYTES) {
                 self::orStop(fn (): bool => $this->client()->verifyUnknown(strtolower((string) $name), $password));

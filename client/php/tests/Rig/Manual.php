@@ -16,7 +16,11 @@ final class Manual
 
     public static function section(string $heading): string
     {
-        preg_match("/^#+ $heading\n(.*?)(?=^## |\z)/ms", file_get_contents(dirname(__DIR__, 4) . '/docs/php.md'), $section);
+        preg_match(
+            "/^#+ $heading\n(.*?)(?=^## |\z)/ms",
+            file_get_contents(dirname(__DIR__, 4) . '/docs/php.md'),
+            $section,
+        );
         return $section[1];
     }
 

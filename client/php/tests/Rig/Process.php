@@ -42,11 +42,19 @@ final class Process
      * @param list<string> $command
      * @param array<string, string> $variables
      */
-    public static function run(array $command, array $variables = [], ?string $directory = null, string $input = ''): string
-    {
+    public static function run(
+        array $command,
+        array $variables = [],
+        ?string $directory = null,
+        string $input = '',
+    ): string {
         $process = new self($command, $variables, $directory, $input);
-        $status = $process->waitFor(static fn (): ?array => ($status = proc_get_status($process->process))['running'] ? null : $status);
-        return $status['exitcode'] === 0 ? $process->output() : throw new RuntimeException("$command[0]: {$process->output()}");
+        $status = $process->waitFor(
+            static fn (): ?array => ($status = proc_get_status($process->process))['running'] ? null : $status,
+        );
+        return $status['exitcode'] === 0
+            ? $process->output()
+            : throw new RuntimeException("$command[0]: {$process->output()}");
     }
 
     /** A new directory, outside the checkout, which is removed when the tests end. */

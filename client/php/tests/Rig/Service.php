@@ -22,8 +22,12 @@ final class Service
     private function __construct()
     {
         $this->directory = $directory = Process::directory();
-        $this->process = new Process([getenv('BLINDHASH'), 'dev', '--dir', $directory, '--listen', '127.0.0.1:0', '--io', 'memory']);
-        $dev = $this->process->waitFor(static fn (): mixed => json_decode((string) @file_get_contents("$directory/dev.json")));
+        $this->process = new Process(
+            [getenv('BLINDHASH'), 'dev', '--dir', $directory, '--listen', '127.0.0.1:0', '--io', 'memory'],
+        );
+        $dev = $this->process->waitFor(
+            static fn (): mixed => json_decode((string) @file_get_contents("$directory/dev.json")),
+        );
         $this->command(['escrow', 'keygen', '--out', "$directory/escrow"]);
         $this->escrowKey = file_get_contents("$directory/escrow.pub");
 
@@ -69,7 +73,10 @@ final class Service
     /** @param array<string, mixed> $options */
     public function client(array $options = [], string $app = 'main'): Client
     {
-        $names = array_map(static fn (string $name): string => strtolower(substr($name, 10)), array_keys($this->variables[$app]));
+        $names = array_map(
+            static fn (string $name): string => strtolower(substr($name, 10)),
+            array_keys($this->variables[$app]),
+        );
         return Client::fromEnv($options + array_combine($names, $this->variables[$app]));
     }
 
@@ -110,7 +117,9 @@ final class Service
     {
         $directory = Process::directory();
         file_put_contents("$directory/in", json_encode(['password' => $value]) . "\n");
-        $this->command(['migrate', $verb, '--in', "$directory/in", '--out', "$directory/out", '--column', 'password', ...$flags]);
+        $this->command(
+            ['migrate', $verb, '--in', "$directory/in", '--out', "$directory/out", '--column', 'password', ...$flags],
+        );
         return json_decode(file_get_contents("$directory/out"))->password;
     }
 }

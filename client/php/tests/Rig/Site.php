@@ -14,10 +14,17 @@ final class Site
     public function __construct(string $root, array $variables)
     {
         // With arguments in traces, as PHP has it for development.
-        $settings = ['zend.exception_ignore_args=0', 'zend.exception_string_param_max_len=999', 'log_errors=1', 'variables_order=EGPCS'];
+        $settings = [
+            'zend.exception_ignore_args=0',
+            'zend.exception_string_param_max_len=999',
+            'log_errors=1',
+            'variables_order=EGPCS',
+        ];
         $flags = array_map(static fn (string $setting): string => "-d$setting", $settings);
         $this->process = new Process([PHP_BINARY, ...$flags, '-S', '127.0.0.1:0', '-t', $root], $variables, $root);
-        $this->url = $this->process->waitFor(fn (): ?string => preg_match('~http://[\d.:]+~', $this->log(), $url) ? $url[0] : null);
+        $this->url = $this->process->waitFor(
+            fn (): ?string => preg_match('~http://[\d.:]+~', $this->log(), $url) ? $url[0] : null,
+        );
     }
 
     public function log(): string
@@ -44,6 +51,7 @@ final class Site
         [$head, $body] = explode("\r\n\r\n", curl_exec($curl), 2);
         preg_match_all('/^set-cookie: ([^=]+)=([^;]*)/im', $head, $set);
         $cookies = implode('; ', array_combine($set[1], preg_replace('/^set-cookie: /i', '', $set[0])));
-        return (object) (['status' => curl_getinfo($curl, CURLINFO_RESPONSE_CODE)] + compact('head', 'body', 'cookies'));
+        $status = curl_getinfo($curl, CURLINFO_RESPONSE_CODE);
+        return (object) compact('status', 'head', 'body', 'cookies');
     }
 }

@@ -14,7 +14,7 @@ return [
             Illuminate\Cookie\CookieServiceProvider::class,
             Illuminate\Database\DatabaseServiceProvider::class,
             Illuminate\Filesystem\FilesystemServiceProvider::class,
-            Illuminate\Foundation\Providers\ArtisanServiceProvider::class,
+            Illuminate\Foundation\Providers\ConsoleSupportServiceProvider::class,
             Illuminate\Hashing\HashServiceProvider::class,
             Illuminate\Queue\QueueServiceProvider::class,
             Illuminate\Session\SessionServiceProvider::class,
@@ -37,7 +37,13 @@ return [
             'strict' => env('DB_STRICT', true),
         ]],
     ],
-    'logging' => ['default' => 'php', 'channels' => ['php' => ['driver' => 'errorlog'], 'deprecations' => ['driver' => 'errorlog', 'level' => 'critical']]],
+    'logging' => [
+        'default' => 'php',
+        'channels' => [
+            'php' => ['driver' => 'errorlog'],
+            'deprecations' => ['driver' => 'errorlog', 'level' => 'critical'],
+        ],
+    ],
     'queue' => ['default' => 'sync', 'connections' => ['sync' => ['driver' => 'sync']]],
     'session' => [
         'driver' => 'file',
@@ -48,6 +54,7 @@ return [
         'cookie' => 'session',
         'path' => '/',
         'domain' => null,
+        'secure' => false,
     ],
     'view' => ['paths' => [], 'compiled' => sys_get_temp_dir()],
 ];

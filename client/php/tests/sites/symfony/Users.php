@@ -48,7 +48,7 @@ final class Users implements UserProviderInterface, PasswordUpgraderInterface
 
     private static function ask(string $sql, string ...$values): mixed
     {
-        $statement = (new PDO("mysql:unix_socket=$_SERVER[DB_SOCKET];dbname=$_SERVER[DB_NAME]", 'root'))->prepare($sql);
+        $statement = (new PDO("mysql:unix_socket=$_ENV[DB_SOCKET];dbname=$_ENV[DB_NAME]", 'root'))->prepare($sql);
         $statement->execute($values);
         return $statement->fetchColumn();
     }

@@ -11,6 +11,6 @@ foreach (['vendor/autoload', 'Kernel', 'User', 'Users'] as $file) {
     require __DIR__ . "/$file.php";
 }
 
-$kernel = new App\Kernel($_SERVER['APP_ENV'] ?? 'prod', false);
+$kernel = new App\Kernel($_ENV['APP_ENV'] ?? 'prod', false);
 $response = $kernel->handle($request = Request::createFromGlobals())->send();
 $kernel->terminate($request, $response);

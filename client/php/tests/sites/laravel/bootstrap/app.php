@@ -22,7 +22,9 @@ $app->booted(static function (): void {
     Event::listen(Failed::class, static fn (): bool => error_log('COUNTED'));
     Route::middleware(StartSession::class)->group(static function (): void {
         Route::post('/sign-up', static function (Request $request): void {
-            App\User::create(['name' => $request->input('name'), 'password' => Hash::make($request->input('password'))]);
+            App\User::create(
+                ['name' => $request->input('name'), 'password' => Hash::make($request->input('password'))],
+            );
         });
         Route::post('/login', static function (Request $request): void {
             if ($request->has('meanwhile')) {

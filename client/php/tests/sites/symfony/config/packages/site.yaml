@@ -19,4 +19,6 @@ services:
 when@legacy:
     security:
         password_hashers:
-            App\User: { id: BlindHash\Symfony\PasswordHasher, migrate_from: [sha512] }
+            Symfony\Component\Security\Core\User\PasswordAuthenticatedUserInterface:
+                id: BlindHash\Symfony\PasswordHasher
+                migrate_from: [sha512]
