@@ -12,7 +12,7 @@ import { AccountLimitError, Client, RefusedError } from "blindhash";
 
 const program = process.env.BLINDHASH_PROGRAM;
 export const folder = mkdtempSync(join(tmpdir(), "blindhash-"));
-const flags = ["--dir", folder, "--io", "memory", "--listen", "127.0.0.1:0"];
+const flags = ["--dir", folder, "--io", "memory", "--listen", "127.0.0.1:0", "--log", "error"];
 const child = spawn(program, ["dev", ...flags], { stdio: ["ignore", "ignore", "inherit"] });
 const exited = once(child, "exit");
 process.on("exit", () => child.kill());

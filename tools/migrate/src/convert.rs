@@ -133,8 +133,5 @@ fn blinded(record: Record) -> Outcome {
 
 fn unblind(record: &Record, key: &EscrowSecretKey) -> Result<Outcome, Error> {
     let hash = record.unblind(key)?;
-    let is_djangos_argon2 =
-        !record.is_wrapped() && hash.scheme() == "argon2id" && is_for_django(record);
-    let hasher = if is_djangos_argon2 { "argon2" } else { "" };
-    Ok(Outcome::Converted { scheme: hash.scheme(), text: [hasher, hash.expose()].concat() })
+    Ok(Outcome::Converted { scheme: hash.scheme(), text: hash.expose().into() })
 }
