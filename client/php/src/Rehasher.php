@@ -17,8 +17,10 @@ use SensitiveParameterValue;
  */
 final class Rehasher
 {
-    /** What the last check matched: the stored value, its replacement or null, and then the password. */
-    private ?SensitiveParameterValue $match = null;
+    /** @var list<string> The SHA-256 of the value that the last check matched, and of its replacement. */
+    private array $decided = [];
+    /** That replacement and a digest of its password, until it is taken. */
+    private ?SensitiveParameterValue $pending = null;
     private bool $isPromised = false;
 
     public function __construct(private readonly Client $client)
@@ -30,37 +32,52 @@ final class Rehasher
         #[SensitiveParameter] string $stored,
         #[SensitiveParameter] ?string $oldInput = null,
     ): bool {
-        [$this->match, $this->isPromised] = [null, false];
+        [$this->decided, $this->pending, $this->isPromised] = [[], null, false];
         if (!$this->client->verifyAndUpdate($password, $stored, $replacement, $oldInput)) {
             return false;
         }
-        $this->match = new SensitiveParameterValue([$stored, $replacement, $replacement === null ? null : $password]);
+        $this->decided = [hash('sha256', $stored), hash('sha256', $replacement ?? $stored)];
+        if ($replacement !== null) {
+            $this->pending = new SensitiveParameterValue([$replacement, hash_hmac('sha256', $password, $replacement)]);
+        }
         return true;
     }
 
     public function needsRehash(#[SensitiveParameter] string $stored): bool
     {
-        [$matched, $replacement] = $this->match?->getValue() ?? [null, null];
-        $this->isPromised = $matched === $stored && $replacement !== null;
-        return $matched === $stored ? $this->isPromised : $this->client->shouldReenrol($stored);
+        $this->isPromised = $this->hasReplacement($stored);
+        return in_array(hash('sha256', $stored), $this->decided, true)
+            ? $this->isPromised
+            : $this->client->shouldReenrol($stored);
     }
 
     public function hash(#[SensitiveParameter] string $password): string
     {
-        [$matched, , $checked] = $this->match?->getValue() ?? [null, null, null];
-        $isRehash = $this->isPromised && hash_equals($checked, $password);
+        if ($this->isPromised) {
+            [$replacement, $digest] = $this->pending->getValue();
+            if (hash_equals($digest, hash_hmac('sha256', $password, $replacement))) {
+                return $this->take();
+            }
+        }
         $this->isPromised = false;
-        return $isRehash ? $this->takeReplacement($matched) : $this->client->enrol($password);
+        return $this->client->enrol($password);
     }
 
     /** The replacement for `$stored`, if the last check matched it and made one. It is given once. */
     public function takeReplacement(#[SensitiveParameter] string $stored): ?string
     {
-        [$matched, $replacement] = $this->match?->getValue() ?? [null, null];
-        if ($matched !== $stored) {
-            return null;
-        }
-        [$this->match, $this->isPromised] = [new SensitiveParameterValue([$stored, null, null]), false];
+        return $this->hasReplacement($stored) ? $this->take() : null;
+    }
+
+    private function hasReplacement(#[SensitiveParameter] string $stored): bool
+    {
+        return $this->pending !== null && $this->decided[0] === hash('sha256', $stored);
+    }
+
+    private function take(): string
+    {
+        [$replacement] = $this->pending->getValue();
+        [$this->pending, $this->isPromised] = [null, false];
         return $replacement;
     }
 }

@@ -66,10 +66,10 @@ final class Schemes
             ?? throw new UnknownSchemeException();
     }
 
-    /** Reads a hash that may be behind `{LABEL}`, or behind Nextcloud's `VERSION|`. */
+    /** Reads a hash that may be behind `{LABEL}`, Nextcloud's `VERSION|` or the Django hasher's `bh`. */
     private static function behind(int $prefixes, #[SensitiveParameter] string $text): ?Hash
     {
-        if ($prefixes > 0 && preg_match('/^(?:[123]\||\{([\w.@-]*)\})(.*)$/sD', $text, $fields)) {
+        if ($prefixes > 0 && preg_match('/^(?:[123]\||bh(?=\$)|\{([\w.@-]*)\})(.*)$/sD', $text, $fields)) {
             [$label, $rest] = [strtolower($fields[1]), $fields[2]];
             if (in_array($label, ['noop', 'plain', 'clear', 'cleartext'], true)) {
                 throw new RecordException('the stored value is a password in the clear, and no hash');

@@ -60,6 +60,16 @@ final class SchemesTest extends TestCase
         }
     }
 
+    public function testAHashBehindEachKindOfPrefixOrStoredAsBytesIsRead(): void
+    {
+        $hash = password_hash('right', PASSWORD_BCRYPT, ['cost' => 4]);
+        $hex = bin2hex($hash);
+        $prefixed = ["bh$hash", "1|$hash", "{CRYPT}$hash", "{ldap}{CRYPT}$hash", "$hash:0"];
+        foreach ([...$prefixed, "\\x$hex", "0x{$hex}00", "X'$hex'", "b'$hash'", base64_encode($hash)] as $text) {
+            self::assertTrue(Schemes::hash($text)->matches('right'), $text);
+        }
+    }
+
     public function testAnEmptyPasswordRaisesNoWarning(): void
     {
         foreach ([1, 2] as $lanes) {

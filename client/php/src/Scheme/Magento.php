@@ -30,7 +30,10 @@ final class Magento extends HashFunction implements Spelling
             return null;
         }
         $numbers = array_merge(...array_map(self::version(...), explode(':', substr($fields[3], 1))));
-        return new Hash(new self('magento', $numbers), $fields[2], Fields::hex($fields[1]));
+        $chain = new self('magento', $numbers);
+        [$steps, $digest, $salt] = [$chain->steps(), Fields::hex($fields[1]), $fields[2]];
+        // One fast step may have no salt, which a chain needs.
+        return new Hash(count($steps) === 1 && $steps[0] instanceof Digest ? $steps[0] : $chain, $salt, $digest);
     }
 
     protected function check(): Shape
@@ -39,7 +42,7 @@ final class Magento extends HashFunction implements Spelling
         if (count($steps) > self::MAX_STEPS) {
             throw new RecordException('a Magento hash may have at most 4 versions');
         }
-        return new Shape((end($steps) ?: throw RecordException::damaged())->shape->digestBytes);
+        return new Shape((end($steps) ?: throw RecordException::damaged())->shape->digestBytes, minSaltBytes: 1);
     }
 
     protected function compute(string $salt, #[SensitiveParameter] string $password): string

@@ -15,7 +15,7 @@ use Symfony\Component\HttpKernel\KernelEvents;
 use Symfony\Component\Security\Core\Exception\UserNotFoundException;
 use Symfony\Component\Security\Http\Authenticator\Passport\Badge\UserBadge;
 use Symfony\Component\Security\Http\Authenticator\Passport\Credentials\PasswordCredentials;
-use Symfony\Component\Security\Http\Event\LoginFailureEvent;
+use Symfony\Component\Security\Http\Event\CheckPassportEvent;
 
 /** What a hasher alone cannot do: answer for names that do not exist, and give an outage its HTTP status. */
 final class LoginSubscriber implements EventSubscriberInterface
@@ -28,26 +28,29 @@ final class LoginSubscriber implements EventSubscriberInterface
     public static function getSubscribedEvents(): array
     {
         return [
-            // Before anything that counts failures, since it may turn out that nobody knows.
-            LoginFailureEvent::class => ['checkUnknownName', 4096],
+            // After the throttle and the CSRF check, and before the user checker, which would load the user.
+            CheckPassportEvent::class => ['checkUnknownName', 384],
             // After the error is logged, and before its page is made.
             KernelEvents::EXCEPTION => ['setStatus', -64],
         ];
     }
 
-    public function checkUnknownName(#[SensitiveParameter] LoginFailureEvent $event): void
+    public function checkUnknownName(#[SensitiveParameter] CheckPassportEvent $event): void
     {
-        $error = $event->getException();
-        $isUnknown = $error instanceof UserNotFoundException || $error->getPrevious() instanceof UserNotFoundException;
-        $user = $event->getPassport()?->getBadge(UserBadge::class);
-        $credentials = $event->getPassport()?->getBadge(PasswordCredentials::class);
-        if (!$isUnknown || $user === null || $credentials === null || $credentials->isResolved()) {
+        $user = $event->getPassport()->getBadge(UserBadge::class);
+        $credentials = $event->getPassport()->getBadge(PasswordCredentials::class);
+        if ($user === null || $credentials === null || $credentials->isResolved()) {
             return;
         }
-        // For these a real account does not reach the service either.
-        $password = $credentials->getPassword();
-        if ($password !== '' && strlen($password) <= Client::MAX_PASSWORD_BYTES) {
-            $this->client->verifyUnknown(mb_strtolower($user->getUserIdentifier()), $password);
+        try {
+            $user->getUser();
+        } catch (UserNotFoundException $error) {
+            // With any other, a real account does not reach the service either.
+            $password = $credentials->getPassword();
+            if ($password !== '' && strlen($password) <= Client::MAX_PASSWORD_BYTES) {
+                $this->client->verifyUnknown(mb_strtolower($user->getUserIdentifier()), $password);
+            }
+            throw $error;
         }
     }
 

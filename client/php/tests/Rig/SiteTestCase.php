@@ -74,6 +74,7 @@ abstract class SiteTestCase extends TestCase
         foreach ([self::PASSWORD, 'wrong'] as $password) {
             $known = $this->logIn($down, $password);
             self::assertSame([503, 503, $unknown->body], [$unknown->status, $known->status, $known->body]);
+            self::assertSame($known->cookies === '', $unknown->cookies === '');
             self::assertSame('', $this->whoIs($down, $known->cookies));
         }
         self::assertSame($this->name, $this->whoIs($down, $session));
