@@ -98,20 +98,22 @@ final class ClientTest extends TestCase
 
     public function testOneClientServesAParentAndItsChildrenAtOnce(): void
     {
+        // Two that shared a connection would now and then read each other's Salt2, and refuse a good password.
         $script = <<<'PHP'
-            $client = BlindHash\Client::fromEnv(['retries' => 0, 'timeout_ms' => 20_000]);
-            $record = $client->enrol('right');
-            $isChild = pcntl_fork() === 0 || pcntl_fork() === 0;
-            for ($round = 0; $round < 30; $round++) {
-                $client->verify('right', $record) && !$client->verify('wrong', $record) || exit(1);
+            $client = BlindHash\Client::fromEnv();
+            $records = array_map($client->enrol(...), ['0', '1', '2', '3']);
+            for ($round = 0; $round < 25; $round++) {
+                $client->verify('0', $records[0]) || print('parent ');
+                for ([$own, $start] = [3, microtime(true) + 0.02]; $own > 0 && pcntl_fork() !== 0; $own--);
+                usleep(max(0, (int) (($start - microtime(true)) * 1e6)));
+                $client->verify("$own", $records[$own]) || print("process $own ");
+                $own === 0 || exit;
+                while (pcntl_wait($status) > 0);
             }
-            echo 'done ';
-            // A child's exit closes its copy of the parent's connection.
-            while (!$isChild && pcntl_wait($status) > 0);
-            echo $isChild ? '' : (int) $client->verify('right', $record);
+            echo 'done';
             PHP;
         $command = [PHP_BINARY, '-r', "require '" . __DIR__ . "/../autoload.php'; $script"];
-        self::assertSame('done done done 1', Process::run($command, Service::get()->variables()));
+        self::assertSame('done', Process::run($command, Service::get()->variables()));
     }
 
     public function testNoDumpOrTraceShowsASecret(): void
