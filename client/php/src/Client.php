@@ -52,7 +52,7 @@ final class Client
         $directory = $options['state_directory'] ?? ($isShortLived ? sys_get_temp_dir() : null);
         $this->transport = new Transport(
             $this->appId->exposeHex(),
-            new Https($options['ca_cert'] ?? null, $options['token'] ?? null, $isShortLived),
+            new Https($options['ca_cert'] ?? null, $options['token'] ?? null),
             new Servers($addresses, new Patience($options['timeout_ms'] ?? null, $options['retries'] ?? null)),
             $directory === null ? null : new StateFile($directory, $this->appId->stateKey(), $addresses),
         );

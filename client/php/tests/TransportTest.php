@@ -7,6 +7,7 @@ namespace BlindHash\Tests;
 use BlindHash\Exception\UnavailableException;
 use BlindHash\Tests\Rig\{Process, Service, Site};
 use BlindHash\Transport\{Https, Patience, Plan, Servers, Settings, StateFile};
+use Closure;
 use PHPUnit\Framework\TestCase;
 
 final class TransportTest extends TestCase
@@ -76,7 +77,7 @@ final class TransportTest extends TestCase
     public function testAConcurrentStretchThatOutlastsTheTimeoutDoesNotFailTheRequest(): void
     {
         $variables = Service::get()->variables();
-        $https = new Https($variables['BLINDHASH_CA_CERT'], $variables['BLINDHASH_TOKEN'], false);
+        $https = new Https($variables['BLINDHASH_CA_CERT'], $variables['BLINDHASH_TOKEN']);
         [$calls, $server] = [0, substr($variables['BLINDHASH_URL'], strlen('https://'))];
         $stretch = static function () use (&$calls): void {
             $calls++;
@@ -90,6 +91,27 @@ final class TransportTest extends TestCase
             );
         }
         self::assertSame(1, $calls);
+    }
+
+    /** As from a signal's handler, a coroutine, or a shutdown function after a fatal error. */
+    public function testARequestThatInterruptsAnotherGetsItsOwnAnswer(): void
+    {
+        $variables = Service::get()->variables();
+        $https = new Https($variables['BLINDHASH_CA_CERT'], $variables['BLINDHASH_TOKEN']);
+        $ask = static fn (string $word, ?Closure $meanwhile = null): string => $https->get(
+            substr($variables['BLINDHASH_URL'], strlen('https://')),
+            "/$variables[BLINDHASH_APP_ID]/" . md5($word),
+            10_000,
+            $meanwhile,
+        );
+        [$first, $second, $inner] = [$ask('first'), $ask('second'), null];
+        $interrupt = static function () use ($ask, &$inner): void {
+            $inner = $ask('second');
+        };
+        for ($tries = 0; $inner === null && $tries < 100; $tries++) {
+            self::assertSame($first, $ask('first', $interrupt));
+        }
+        self::assertSame($second, $inner);
     }
 
     private static function servers(): Servers

@@ -17,6 +17,9 @@ use SensitiveParameterValue;
 /**
  * One GET over kept-alive TLS connections.
  *
+ * An answer does not say which request it is for, so one that is read by another request is a wrong Salt2. That rules
+ * out curl_share_init_persistent(): after a fatal error, it hands on a connection whose answer is still due.
+ *
  * @internal
  */
 final class Https
@@ -26,16 +29,11 @@ final class Https
     private const IDLE_SECONDS = 30;
 
     private readonly SensitiveParameterValue $credentials;
-    /** Dumpers show a handle's last URL, which is a secret. */
-    private ?SensitiveParameterValue $handles = null;
-    private int|false $process = false;
+    /** The handles that no request is using, and their process. Dumpers would show the last URL, which is a secret. */
+    private ?SensitiveParameterValue $idle = null;
 
-    /** @param bool $outlivesRequest Whether to leave connections open for later PHP requests, where PHP can. */
-    public function __construct(
-        ?string $caFile,
-        #[SensitiveParameter] ?string $token,
-        private readonly bool $outlivesRequest,
-    ) {
+    public function __construct(?string $caFile, #[SensitiveParameter] ?string $token)
+    {
         $this->credentials = new SensitiveParameterValue(Credentials::curlOptions($caFile, $token));
     }
 
@@ -50,7 +48,7 @@ final class Https
         int $timeoutMs,
         #[SensitiveParameter] ?Closure $meanwhile,
     ): string {
-        [$multi, $curl] = $this->handles();
+        [$multi, $curl] = $this->takeHandles();
         [$head, $body] = ['', ''];
         curl_setopt_array($curl, [
             CURLOPT_URL => "https://$server$path",
@@ -58,17 +56,15 @@ final class Https
             CURLOPT_WRITEFUNCTION => self::collect($body),
         ]);
         curl_multi_add_handle($multi, $curl);
-        try {
-            $result = self::run($multi, $curl, $timeoutMs, $meanwhile)
-                ?? throw new UnavailableException($server, "no answer in $timeoutMs ms");
-        } finally {
-            // This closes the connection if an answer is still due on it.
-            curl_multi_remove_handle($multi, $curl);
-        }
+        $result = self::run($multi, $curl, $timeoutMs, $meanwhile)
+            ?? throw new UnavailableException($server, "no answer in $timeoutMs ms");
+        curl_multi_remove_handle($multi, $curl);
         if ($result !== CURLE_OK) {
             throw self::describe($server, $result, curl_error($curl));
         }
         $status = curl_getinfo($curl, CURLINFO_RESPONSE_CODE);
+        // Only a request that ended whole gives its handles back.
+        $this->idle = new SensitiveParameterValue([self::process(), $multi, $curl]);
         return $status === 200 ? $body : throw Refusal::read($server, $status, $head, $body);
     }
 
@@ -106,15 +102,18 @@ final class Https
     }
 
     /** @return array{CurlMultiHandle, CurlHandle} */
-    private function handles(): array
+    private function takeHandles(): array
     {
-        // A forked child that spoke on its parent's connection would break it.
-        $process = function_exists('getmypid') ? getmypid() : false;
-        if ($this->handles === null || $this->process !== $process) {
-            $this->handles = new SensitiveParameterValue([curl_multi_init(), $this->open()]);
-            $this->process = $process;
-        }
-        return $this->handles->getValue();
+        [$process, $multi, $curl] = $this->idle?->getValue() ?? [null, null, null];
+        $this->idle = null;
+        // A forked child would read its parent's answers.
+        return $process === self::process() ? [$multi, $curl] : [curl_multi_init(), $this->open()];
+    }
+
+    /** Shared hosts may disable getmypid(). */
+    private static function process(): int|false
+    {
+        return function_exists('getmypid') ? getmypid() : false;
     }
 
     private function open(): CurlHandle
@@ -127,10 +126,6 @@ final class Https
         ];
         if (defined('CURLOPT_MAXAGE_CONN')) {
             $options[CURLOPT_MAXAGE_CONN] = self::IDLE_SECONDS;
-        }
-        if ($this->outlivesRequest && function_exists('curl_share_init_persistent')) {
-            $shared = [CURL_LOCK_DATA_CONNECT, CURL_LOCK_DATA_DNS, CURL_LOCK_DATA_SSL_SESSION];
-            $options[CURLOPT_SHARE] = curl_share_init_persistent($shared);
         }
         $curl = curl_init();
         foreach ($options as $option => $value) {
