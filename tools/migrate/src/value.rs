@@ -102,7 +102,9 @@ impl Value {
 impl Salt {
     /// A salt that a file or a database gave as text, unless it is empty.
     pub(crate) fn from_text(text: &[u8], is_in_doubt: bool) -> Option<Self> {
-        let is_in_doubt = is_in_doubt || !text.is_ascii();
+        let is_in_doubt = is_in_doubt
+            || !str::from_utf8(text)
+                .is_ok_and(|text| text.is_ascii() && marked_hex(text).is_none());
         (!text.is_empty()).then(|| Self { bytes: text.to_vec(), is_in_doubt })
     }
 
@@ -110,8 +112,8 @@ impl Salt {
         let text = String::from_utf8_lossy(self.bytes.trim_ascii());
         match encoding {
             None if self.is_in_doubt => Err(
-                "its salt has a backslash, padding or a character beyond ASCII, so its bytes are \
-                 in doubt; give it in hex, or vouch for it with --salt-encoding text",
+                "its salt has a backslash, padding or a character beyond ASCII, or looks encoded, so \
+                 its bytes are in doubt; give --salt-encoding hex, or vouch for it with text",
             ),
             None | Some(SaltEncoding::Text) => Ok(self.bytes.clone()),
             Some(SaltEncoding::Hex) => marked_hex(&text)

@@ -11,43 +11,64 @@ use super::{Function, HashError, Parts, Setting, bytes, keycloak, prefix};
 /// What made a hash that does not say: `django`, `werkzeug`, `joomla`, `keycloak`, or a function as
 /// records spell it, such as `md5`, `sha256-salt-first` or `pbkdf2-sha256:27500:64`.
 ///
-/// A function reads a digest in hex or base64. Its salt is apart, or joined to it by `:`.
+/// A function reads a digest in hex or base64. Its salt is apart, or joined to it by `:`. Where
+/// either half could be the digest, the name must end in `/digest-first` or `/digest-last`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct NamedScheme(Kind);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Kind {
-    Function(Function),
+    Function(Function, Option<Order>),
     Salted(Writer),
     Keycloak,
+}
+
+/// Where the digest stands, beside its salt.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Order {
+    First,
+    Last,
 }
 
 impl NamedScheme {
     /// Whether it can use a value from another column: a salt, or Keycloak's `credential_data`.
     pub fn takes_salt(&self) -> bool {
         match &self.0 {
-            Kind::Function(function) => function.takes_salt(),
+            Kind::Function(function, _) => function.takes_salt(),
             Kind::Salted(_) => false,
             Kind::Keycloak => true,
         }
     }
 
     /// Every name under which a hash may have been given this setting.
-    pub(super) fn that_may_give(setting: &Setting) -> [Self; 3] {
-        let function = Kind::Function(setting.function.clone());
-        [function, Kind::Salted(Writer::Django), Kind::Salted(Writer::Werkzeug)].map(Self)
+    pub(super) fn that_may_give(setting: &Setting) -> [Self; 4] {
+        let [first, last] = [Order::First, Order::Last]
+            .map(|it| Kind::Function(setting.function.clone(), Some(it)));
+        [first, last, Kind::Salted(Writer::Django), Kind::Salted(Writer::Werkzeug)].map(Self)
     }
 
     pub(super) fn read(&self, text: &str, apart: Option<&[u8]>) -> Result<Parts, HashError> {
         match &self.0 {
-            Kind::Function(function) => read(function, text, apart).ok_or(HashError::Unknown),
+            Kind::Function(function, Some(order)) => {
+                read(function, text, apart, *order).ok_or(HashError::Unknown)
+            }
+            Kind::Function(function, None) => {
+                match [Order::First, Order::Last].map(|order| read(function, text, apart, order)) {
+                    [Some(first), Some(last)] if first.setting != last.setting => {
+                        Err(HashError::Ambiguous(
+                            "either half could be the digest, so the scheme must end in /digest-first or /digest-last",
+                        ))
+                    }
+                    [first, last] => first.or(last).ok_or(HashError::Unknown),
+                }
+            }
             Kind::Salted(writer) => salted::read_from(Some(*writer), text),
             Kind::Keycloak => keycloak::read_with_costs(text, apart.ok_or(HashError::Unknown)?),
         }
     }
 }
 
-fn read(function: &Function, text: &str, apart: Option<&[u8]>) -> Option<Parts> {
+fn read(function: &Function, text: &str, apart: Option<&[u8]>, order: Order) -> Option<Parts> {
     let parts = |salt: &[u8], digest| {
         let is_whole = salt.is_empty() != function.takes_salt();
         Parts::new(function.name(), function.numbers(), salt, digest).ok().filter(|_| is_whole)
@@ -64,7 +85,8 @@ fn read(function: &Function, text: &str, apart: Option<&[u8]>) -> Option<Parts> 
     let joined = |salt: &str, digest| parts(salt.as_bytes(), bytes::decode(digest)?);
     match text.split(':').collect::<Vec<_>>()[..] {
         [digest] => parts(apart.unwrap_or_default(), bytes::decode(digest)?),
-        [first, last] => joined(last, first).or_else(|| joined(first, last)),
+        [digest, salt] if order == Order::First => joined(salt, digest),
+        [salt, digest] => joined(salt, digest),
         _ => None,
     }
 }
@@ -73,12 +95,17 @@ impl FromStr for NamedScheme {
     type Err = HashError;
 
     fn from_str(name: &str) -> Result<Self, HashError> {
+        let function = |name: &str, order| name.parse().map(|it| Kind::Function(it, order));
         let kind = match &*name.to_ascii_lowercase().replace("sha-", "sha") {
             "django" => Ok(Kind::Salted(Writer::Django)),
             "werkzeug" => Ok(Kind::Salted(Writer::Werkzeug)),
             "keycloak" => Ok(Kind::Keycloak),
-            "joomla" => "md5-salt-last".parse().map(Kind::Function),
-            function => function.parse().map(Kind::Function),
+            "joomla" => function("md5-salt-last", Some(Order::First)),
+            name => match name.split_once('/') {
+                Some((name, "digest-first")) => function(name, Some(Order::First)),
+                Some((name, "digest-last")) => function(name, Some(Order::Last)),
+                _ => function(name, None),
+            },
         };
         kind.map(Self).map_err(|error| match error {
             HashError::Unsupported(_) => error,
@@ -93,7 +120,9 @@ impl FromStr for NamedScheme {
 impl fmt::Display for NamedScheme {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
-            Kind::Function(function) => function.fmt(f),
+            Kind::Function(function, None) => function.fmt(f),
+            Kind::Function(function, Some(Order::First)) => write!(f, "{function}/digest-first"),
+            Kind::Function(function, Some(Order::Last)) => write!(f, "{function}/digest-last"),
             Kind::Salted(Writer::Django) => f.write_str("django"),
             Kind::Salted(Writer::Werkzeug) => f.write_str("werkzeug"),
             Kind::Keycloak => f.write_str("keycloak"),

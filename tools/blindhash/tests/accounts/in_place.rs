@@ -31,6 +31,7 @@ fn sqlite_is_migrated_in_place() {
 fn every_trial(operator: &Operator, mut db: Live) {
     a_mixed_column_makes_the_round_trip(operator, &db);
     a_mistake_changes_nothing(operator, &db);
+    a_trigger_that_hashes_destroys_nothing(operator, &db);
     names_stay_names_and_bytes_stay_bytes(operator, &db);
     interruptions_and_the_applications_writes_lose_nothing(operator, &mut db);
     if !matches!(db, Live::Sqlite(_)) {
@@ -40,6 +41,29 @@ fn every_trial(operator: &Operator, mut db: Live) {
 
 fn quoted(texts: &[&str]) -> Vec<String> {
     texts.iter().map(|text| format!("'{text}'")).collect()
+}
+
+fn a_trigger_that_hashes_destroys_nothing(operator: &Operator, db: &Live) {
+    db.fill("text", &quoted(&[BCRYPT; 3]));
+    // It spares the first row, which is written alone.
+    db.sql(match db {
+        Live::Postgres(_) => {
+            "CREATE FUNCTION rehash() RETURNS trigger LANGUAGE plpgsql AS
+               'BEGIN NEW.password = md5(NEW.password); RETURN NEW; END';
+             CREATE TRIGGER rehash BEFORE UPDATE ON users FOR EACH ROW WHEN (NEW.id = 3)
+               EXECUTE FUNCTION rehash()"
+        }
+        Live::Mariadb(_) => {
+            "CREATE TRIGGER rehash BEFORE UPDATE ON users FOR EACH ROW
+               SET NEW.password = IF(NEW.id = 3, md5(NEW.password), NEW.password)"
+        }
+        Live::Sqlite(_) => {
+            "CREATE TRIGGER rehash AFTER UPDATE ON users WHEN NEW.id = 3
+               BEGIN UPDATE users SET password = 'hashed' WHERE id = 3; END"
+        }
+    });
+    operator.run(&db.line("blind", SEAL)).expect(2, "does not keep a value as it was written");
+    assert_eq!([db.password(2), db.password(3)], [BCRYPT; 2]);
 }
 
 fn a_mixed_column_makes_the_round_trip(operator: &Operator, db: &Live) {

@@ -61,6 +61,42 @@ fn a_salt_in_its_own_column_is_never_overlooked_or_guessed_at() {
 }
 
 #[test]
+fn a_salt_is_found_behind_another_and_is_not_taken_for_its_spelling_or_for_the_digest() {
+    let operator = Operator::start();
+    let blind = |input: &str, flags: &str| {
+        operator.write("in", input);
+        drop(std::fs::remove_file(operator.path("out")));
+        operator.migrate("blind", "in", "out", flags)
+    };
+    let json = |members: &str| format!("{{{members},\"password\":\"{SALTED}\"}}\n");
+    for input in [
+        format!("otp_salt,salt,password\n,NaCl,{SALTED}\n"),
+        json(r#""otp_salt":null,"salt":"NaCl""#),
+    ] {
+        blind(&input, "--scheme md5").expect(1, "md5 takes no salt");
+    }
+    let spellings = [r#""\\x4e61436c""#, r#"{"$binary":"TmFDbA=="}"#, "[78,97,67,108]"];
+    let inputs = spellings.map(|salt| json(&format!("\"salt\":{salt}")));
+    for input in inputs.iter().chain([&format!("salt,password\n0x4e61436c,{SALTED}\n")]) {
+        blind(input, "--scheme md5-salt-last --salt-column salt").expect(1, "looks encoded");
+    }
+
+    // MD5 of `correct horse` and then the salt, which could be a digest itself.
+    let (salt, digest) = ("ab".repeat(16), "c668d6005f36c175a38ef04849383e07");
+    for (text, order) in
+        [(format!("{salt}:{digest}"), "last"), (format!("{digest}:{salt}"), "first")]
+    {
+        let input = format!("id,password\n1,{text}\n");
+        blind(&input, "--scheme md5-salt-last").expect(1, "either half could be the digest");
+        blind(&input, &format!("{SEAL} --scheme md5-salt-last/digest-{order}"))
+            .expect(0, "1 blinded");
+        operator.verify(&operator.cell("out", 1), BCRYPT_PASSWORD).expect(0, "match");
+        operator.migrate("unblind", "out", order, UNSEAL).expect(0, "1 unblinded");
+        assert_eq!(operator.read(order), input);
+    }
+}
+
+#[test]
 fn djangos_form_is_written_and_undone() {
     let operator = Operator::start();
     let plain = operator.enrol(SEAL, BCRYPT_PASSWORD);

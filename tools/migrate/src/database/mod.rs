@@ -32,6 +32,8 @@ pub(crate) struct Database {
     target: Target,
     connection: Option<Connection>,
     width: Option<usize>,
+    /// Whether a write has been seen to stay as it was made.
+    has_kept_one: bool,
 }
 
 enum Connection {
@@ -44,7 +46,7 @@ impl Database {
     /// Makes one attempt, since a database that has never answered may not exist.
     pub(crate) async fn open(target: Target) -> Result<Self, Error> {
         let (connection, width) = Connection::open(&target).await.map_err(Failure::into_error)?;
-        Ok(Self { target, connection: Some(connection), width })
+        Ok(Self { target, connection: Some(connection), width, has_kept_one: false })
     }
 
     /// The most characters that the column holds.
@@ -80,8 +82,21 @@ impl Database {
 
     /// Changes each row in which the old value still stands, and counts those.
     ///
-    /// `changes` is not empty, and is in the order in which its rows were read.
-    pub(crate) async fn write(&mut self, changes: &[Change]) -> Result<u64, Error> {
+    /// `changes` is in the order in which its rows were read.
+    /// It reads them back before it commits: a trigger that hashes them would destroy them.
+    pub(crate) async fn write(&mut self, mut changes: &[Change]) -> Result<u64, Error> {
+        let mut changed = 0;
+        while !changes.is_empty() {
+            // A table with no transactions can undo nothing, so the first row goes alone.
+            let batch;
+            (batch, changes) = changes.split_at(if self.has_kept_one { changes.len() } else { 1 });
+            changed += self.write_batch(batch).await?;
+            self.has_kept_one |= changed > 0;
+        }
+        Ok(changed)
+    }
+
+    async fn write_batch(&mut self, changes: &[Change]) -> Result<u64, Error> {
         let write = async |connection: &mut Connection| match connection {
             Connection::Mysql(db) => db.write(changes).await,
             Connection::Postgres(db) => db.write(changes).await,

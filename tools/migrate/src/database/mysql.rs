@@ -1,7 +1,7 @@
 //! MySQL and MariaDB.
 
 use mysql_async::prelude::Queryable;
-use mysql_async::{Conn, DriverError, Value, from_value_opt};
+use mysql_async::{Conn, DriverError, TxOpts, Value, from_value_opt};
 
 use super::mysql_url;
 use super::rows::{Cell, Change, Key, Row};
@@ -102,24 +102,37 @@ impl Mysql {
         let Self { connection, table, columns: Columns { key, hash, .. } } = self;
         let slot = key.kind.slot();
         let cases = |value| format!("WHEN {slot} THEN {value} ").repeat(changes.len());
-        let sql = format!(
-            "UPDATE {table} SET {} = CASE {key} {} END \
-             WHERE {key} IN ({}) AND {} = CASE {key} {} END",
-            name(hash),
-            cases(hash.kind.slot()),
+        let holding = format!(
+            "{key} IN ({}) AND {} = CASE {key} {} END",
             vec![slot; changes.len()].join(","),
             as_bytes(hash),
             cases("UNHEX(?)"),
             key = name(key),
         );
+        let held = |value: fn(&Change) -> &[u8]| {
+            let keys = changes.iter().map(|change| parameter(&change.key));
+            keys.chain(changes.iter().flat_map(move |it| [parameter(&it.key), hex(value(it))]))
+        };
+        let (column, values) = (name(hash), cases(hash.kind.slot()));
+        let update = format!(
+            "UPDATE {table} SET {column} = CASE {} {values} END WHERE {holding}",
+            name(key)
+        );
         let new = changes.iter().flat_map(|Change { key, old, new }| {
             [parameter(key), if old.is_binary { hex(new) } else { new.clone().into() }]
         });
-        let keys = changes.iter().map(|change| parameter(&change.key));
-        let old =
-            changes.iter().flat_map(|change| [parameter(&change.key), hex(&change.old.bytes)]);
-        connection.exec_drop(sql, new.chain(keys).chain(old).collect::<Vec<_>>()).await?;
-        Ok(connection.affected_rows())
+        let mut transaction = connection.start_transaction(TxOpts::default()).await?;
+        transaction.exec_drop(update, Vec::from_iter(new.chain(held(|it| &it.old.bytes)))).await?;
+        let changed = transaction.affected_rows();
+        let check = format!("SELECT count(*) FROM {table} WHERE {holding}");
+        let kept: Option<u64> =
+            transaction.exec_first(check, Vec::from_iter(held(|it| &it.new))).await?;
+        if kept < Some(changed) {
+            transaction.rollback().await?;
+            return Err(Failure::altered());
+        }
+        transaction.commit().await?;
+        Ok(changed)
     }
 
     pub(super) async fn close(self) {

@@ -2,7 +2,7 @@
 
 use blindhash_postgres::describe;
 use tokio_postgres::Client;
-use tokio_postgres::types::Type;
+use tokio_postgres::types::{ToSql, Type};
 
 use super::rows::{Cell, Change, Key, Row};
 use super::schema::{Columns, Failure, Listed, Target, quote};
@@ -12,7 +12,8 @@ use crate::limits::MAX_CELL_BYTES;
 const COLUMNS: &str = "
     SELECT a.attname::text, format_type(a.atttypid, a.atttypmod), b.typcategory = 'S',
         b.typname = 'bytea',
-        CASE WHEN b.typname IN ('varchar', 'bpchar') THEN greatest(a.atttypmod, t.typtypmod) - 4 END,
+        CASE WHEN b.typname IN ('varchar', 'bpchar') THEN greatest(a.atttypmod, t.typtypmod) - 4
+            WHEN b.typname = 'name' THEN b.typlen - 1 END,
         row_security_active(a.attrelid)
     FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid
         JOIN pg_type b ON b.oid = coalesce(nullif(t.typbasetype, 0), t.oid)
@@ -95,26 +96,35 @@ impl Postgres {
 
     pub(super) async fn write(&mut self, changes: &[Change]) -> Result<u64, Failure> {
         let Self { client, table, columns: Columns { key, hash, .. } } = self;
+        let given = "unnest($1, $2, $3) AS c(key, old, new)";
         // The range keeps the planner from reading the whole table for each batch.
-        let sql = format!(
-            "UPDATE {table} t SET {} = {} FROM unnest($1, $2, $3) AS c(key, old, new) \
-             WHERE t.{key} BETWEEN ($1[1])::{kind} AND ($1[cardinality($1)])::{kind} \
-             AND t.{key} = c.key::{kind} AND {} = c.old",
-            name(hash),
-            if hash.kind.is_binary { "c.new" } else { "convert_from(c.new, 'UTF8')" },
+        let holding = format!(
+            "t.{key} BETWEEN ($1[1])::{kind} AND ($1[cardinality($1)])::{kind} \
+             AND t.{key} = c.key::{kind} AND {} =",
             as_bytes(hash),
             kind = key.kind.name,
             key = name(key),
         );
+        let update = format!(
+            "UPDATE {table} t SET {} = {} FROM {given} WHERE {holding} c.old",
+            name(hash),
+            if hash.kind.is_binary { "c.new" } else { "convert_from(c.new, 'UTF8')" },
+        );
+        let check = format!("SELECT count(*) FROM {table} t, {given} WHERE {holding} c.new");
         let keys: Vec<String> = changes.iter().map(|change| change.key.to_string()).collect();
         let (old, new): (Vec<&[u8]>, Vec<&[u8]>) =
             changes.iter().map(|change| (&*change.old.bytes, &*change.new)).unzip();
         let transaction = client.transaction().await?;
         transaction.batch_execute(LIMITS).await?;
         let bytes = Type::BYTEA_ARRAY;
-        let changed = transaction
-            .execute_typed(&sql, &[(&keys, Type::TEXT_ARRAY), (&old, bytes.clone()), (&new, bytes)])
-            .await?;
+        let values: [(&(dyn ToSql + Sync), Type); 3] =
+            [(&keys, Type::TEXT_ARRAY), (&old, bytes.clone()), (&new, bytes)];
+        let changed = transaction.execute_typed(&update, &values).await?;
+        let kept: i64 = transaction.query_typed_one(&check, &values).await?.try_get(0)?;
+        if kept.unsigned_abs() < changed {
+            transaction.rollback().await?;
+            return Err(Failure::altered());
+        }
         transaction.commit().await?;
         Ok(changed)
     }

@@ -12,6 +12,8 @@ pub(crate) struct Target {
     pub(crate) key: String,
     pub(crate) column: String,
     pub(crate) salt_column: SaltColumn,
+    /// Whether a scheme is named that takes no salt, so that one must not be overlooked.
+    pub(crate) expects_no_salt: bool,
 }
 
 /// A column in the catalogue, with what its database says of its type.
@@ -63,6 +65,13 @@ impl Target {
         let is_suspect =
             |column: &&Listed<T>| is_named_like_a_salt(&column.name) && column.name != hash.name;
         let salt = match &self.salt_column {
+            SaltColumn::Unstated
+                if self.expects_no_salt && all.iter().filter(is_suspect).count() > 1 =>
+            {
+                return Err(Failure::lasting(
+                    "several columns have `salt` in their names\n  give --salt-column or --no-salt-column",
+                ));
+            }
             SaltColumn::Unstated => all.iter().find(is_suspect).cloned(),
             SaltColumn::Absent => None,
             SaltColumn::In(Column::Named(name)) => Some(find(name)?),
@@ -80,6 +89,14 @@ impl Target {
 impl Failure {
     pub(super) fn lasting(words: &str) -> Self {
         Self::Lasting(words.into())
+    }
+
+    /// Fewer rows hold their new values than were changed.
+    pub(super) fn altered() -> Self {
+        Self::lasting(
+            "it does not keep a value as it was written: a trigger or the column's type changes it\n  \
+             the write was undone, unless the table has no transactions",
+        )
     }
 
     pub(super) fn into_error(self) -> Error {

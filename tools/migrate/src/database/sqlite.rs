@@ -80,13 +80,19 @@ impl Sqlite {
         let mut statement = transaction.prepare(&format!(
             "UPDATE OR ABORT {table} SET {hash} = ?3 WHERE {key} = ?1 AND {hash} = ?2 COLLATE BINARY"
         ))?;
+        let mut check = transaction.prepare(&format!(
+            "SELECT 1 FROM {table} WHERE {key} = ?1 AND {hash} = ?2 COLLATE BINARY"
+        ))?;
         let mut changed = 0;
         for Change { key, old, new } in changes {
             let kind = if old.is_binary { ValueRef::Blob } else { ValueRef::Text };
             let [old, new] = [&old.bytes, new].map(|bytes| kind(bytes));
-            changed += statement.execute([parameter(key), old, new])? as u64;
+            if statement.execute([parameter(key), old, new])? > 0 {
+                check.exists([parameter(key), new])?.then_some(()).ok_or_else(Failure::altered)?;
+                changed += 1;
+            }
         }
-        drop(statement);
+        drop((statement, check));
         transaction.commit()?;
         Ok(changed)
     }

@@ -16,6 +16,7 @@ use self::survey::Survey;
 pub use self::survey::{Plan, Trial};
 use crate::convert::{Converter, Work};
 use crate::database::{Database, Target};
+use crate::outcome::NO_PASSWORD;
 use crate::{Action, Error, Options, Progress};
 
 /// The application may write behind a pass, so passes are made until one finds nothing to do.
@@ -105,7 +106,9 @@ impl InPlace {
                 report.add(pass.run(database, on_progress).await?);
             }
         }
-        if report.tally.has_other_key && report.tally.converted.is_empty() {
+        // Where an earlier run has done the rest, the key is right and the rows are to be listed.
+        let is_begun = report.tally.skipped.keys().any(|reason| reason != NO_PASSWORD);
+        if report.tally.has_other_key && report.tally.converted.is_empty() && !is_begun {
             return Err(Error::WrongKey);
         }
         Ok(report)
@@ -119,6 +122,7 @@ impl InPlace {
             key: self.key.clone(),
             column: self.column.clone(),
             salt_column: self.options.salt_column.clone(),
+            expects_no_salt: self.options.schemes.iter().any(|scheme| !scheme.takes_salt()),
         }
     }
 }

@@ -87,6 +87,13 @@ impl Survey<'_> {
                 shown_at = Instant::now();
             }
         }
+        if report.tally.rows < all && report.tally.rows < database.count().await? {
+            return Err(Error::Database(format!(
+                "only {} of its {all} rows came in the order of the key\n  if rows were being \
+                 deleted, run this again; if not, give another --key",
+                report.tally.rows
+            )));
+        }
         untried.map_or(Ok(report), |_| Err(Error::Trial("no row has that key".into())))
     }
 

@@ -8,12 +8,12 @@ use super::{Cell, Content, NeedMore, Style, Text};
 use crate::limits::MAX_ROW_BYTES;
 use crate::value::{Salt, Value, marked_hex};
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Layout {
     pub(super) delimiter: u8,
     pub(super) columns: usize,
     pub(super) index: usize,
-    pub(super) salt: Option<usize>,
+    pub(super) salts: Vec<usize>,
 }
 
 impl Layout {
@@ -107,7 +107,7 @@ impl Layout {
                 "it has {found} of {columns} fields, and a hash in another column"
             ));
         }
-        let salt = self.salt.and_then(|index| salt(row, all.get(index)?));
+        let salt = self.salts.iter().find_map(|&index| salt(row, all.get(index)?));
         let value = Value { text, salt };
         let style =
             if field.is_quoted { Style::Quoted } else { Style::Bare { delimiter: self.delimiter } };

@@ -32,7 +32,7 @@ pub(super) fn find(
     let layout = |reading: &Reading, index| -> Result<Layout, TableError> {
         let columns = reading.values.len();
         let delimiter = if columns == 1 { lone_delimiter } else { reading.delimiter };
-        Ok(Layout { delimiter, columns, index, salt: reading.salt(salt, index)? })
+        Ok(Layout { delimiter, columns, index, salts: reading.salt(salt, index)? })
     };
     let name = match column {
         Column::Named(name) => name.trim(),
@@ -108,16 +108,17 @@ fn is_rule(line: &[u8]) -> bool {
 
 impl Reading {
     /// Where the salts are, or seem to be, if the hashes are at `index`.
-    fn salt(&self, salt: &SaltColumn, index: usize) -> Result<Option<usize>, TableError> {
+    fn salt(&self, salt: &SaltColumn, index: usize) -> Result<Vec<usize>, TableError> {
         let names = self.values.iter().map(String::as_str);
         match salt {
-            SaltColumn::Absent => Ok(None),
+            SaltColumn::Absent => Ok(Vec::new()),
             SaltColumn::Unstated => Ok(names
                 .enumerate()
-                .position(|(at, name)| at != index && is_named_like_a_salt(name))),
-            SaltColumn::In(Column::Numbered(number)) => Ok(Some(number.get() - 1)),
+                .filter_map(|(at, name)| (at != index && is_named_like_a_salt(name)).then_some(at))
+                .collect()),
+            SaltColumn::In(Column::Numbered(number)) => Ok(vec![number.get() - 1]),
             SaltColumn::In(Column::Named(name)) => match positions(names, name.trim())[..] {
-                [at] if at != index => Ok(Some(at)),
+                [at] if at != index => Ok(vec![at]),
                 [] => {
                     let others = self.names().map(str::to_owned).collect();
                     Err(TableError::NoColumn { name: name.clone(), others })

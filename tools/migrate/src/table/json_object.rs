@@ -31,17 +31,21 @@ impl Keys {
             [index] => index,
             _ => return Content::Unreadable("it has the key more than once".into()),
         };
+        let salt_at = |at: usize| read_salt(members[at].1.get());
         let salt = match &self.salt {
             SaltColumn::In(Column::Named(name)) => {
                 let last = name.rsplit('.').next().unwrap_or(name);
-                [name, last].iter().find_map(|name| positions(names.clone(), name).pop())
+                [name, last]
+                    .iter()
+                    .find_map(|name| positions(names.clone(), name).pop())
+                    .and_then(salt_at)
             }
-            SaltColumn::Unstated => {
-                names.enumerate().position(|(at, name)| at != index && is_named_like_a_salt(name))
-            }
+            SaltColumn::Unstated => names
+                .enumerate()
+                .filter(|&(at, name)| at != index && is_named_like_a_salt(name))
+                .find_map(|(at, _)| salt_at(at)),
             _ => None,
         };
-        let salt = salt.and_then(|at| read_salt(members[at].1.get()));
         let raw = members[index].1.get();
         let start = raw.as_ptr().addr() - object.as_ptr().addr();
         match serde_json::from_str::<Option<String>>(raw).map(Option::unwrap_or_default) {
@@ -97,7 +101,9 @@ pub(super) fn spell_like(old: &[u8], value: &str) -> String {
 /// A number is taken as it is written.
 fn read_salt(raw: &str) -> Option<Salt> {
     let text = serde_json::from_str::<Option<String>>(raw).unwrap_or_else(|_| Some(raw.into()))?;
-    Salt::from_text(text.as_bytes(), text.contains('\x7f'))
+    // Bytes are written as an object or an array in many ways. Keycloak's costs are an object too.
+    let is_encoded = raw.starts_with(['{', '[']) && !raw.contains("hashIterations");
+    Salt::from_text(text.as_bytes(), is_encoded || text.contains('\x7f'))
 }
 
 /// Text in a code page, with DEL in place of each byte beyond ASCII, so that offsets carry over.
