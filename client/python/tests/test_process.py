@@ -59,7 +59,7 @@ def test_python_runs_on_while_a_call_waits(service: Service) -> None:
 def test_a_client_survives_forks_in_the_midst_of_calls(service: Service) -> None:
     assert (
         run("""
-        import asyncio, os, sys, threading, blindhash
+        import asyncio, os, signal, sys, threading, blindhash
         client = blindhash.Client.from_env(stretch="bcrypt:4", stretch_threads=1)
         async_client = blindhash.AsyncClient.from_env()
         record = client.enrol("right")
@@ -74,13 +74,14 @@ def test_a_client_survives_forks_in_the_midst_of_calls(service: Service) -> None
 
         def fork(work):
             if (child := os.fork()) == 0:
+                signal.alarm(30)
                 work()
                 sys.exit()
             assert os.waitpid(child, 0)[1] == 0
 
         log_in()
         done = threading.Event()
-        thread = threading.Thread(target=keep_busy)
+        thread = threading.Thread(target=keep_busy, daemon=True)
         thread.start()
         for _ in range(3):
             fork(log_in)
