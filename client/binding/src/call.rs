@@ -48,8 +48,11 @@ impl Call {
         client: &blocking::Client,
         done: impl FnOnce(Result<Reply, Failure>) + Send + 'static,
     ) -> Result<(), Failure> {
-        Ok(client
-            .spawn(|client| async move { done(self.run(&client).await.map_err(Into::into)) })?)
+        Ok(client.spawn(|client| async move {
+            let mut ending = Ending { done: Some(done), outcome: None };
+            ending.outcome = Some(self.run(&client).await.map_err(Into::into));
+            drop(ending);
+        })?)
     }
 
     async fn run(self, client: &Client) -> Result<Reply, Error> {
@@ -74,5 +77,20 @@ impl Call {
             Self::NeedsRehash { stored } => Reply::Flag(client.needs_rehash(&stored).await?),
             Self::ShouldReenrol { stored } => Reply::Flag(client.should_reenrol(&stored).await?),
         })
+    }
+}
+
+/// Tells the caller when it is dropped, so that a panic leaves nobody waiting.
+struct Ending<F: FnOnce(Result<Reply, Failure>)> {
+    done: Option<F>,
+    outcome: Option<Result<Reply, Failure>>,
+}
+
+impl<F: FnOnce(Result<Reply, Failure>)> Drop for Ending<F> {
+    fn drop(&mut self) {
+        let cut_short = || Err(Error::System("the call was cut short".into()).into());
+        if let Some(done) = self.done.take() {
+            done(self.outcome.take().unwrap_or_else(cut_short));
+        }
     }
 }

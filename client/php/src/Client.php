@@ -178,13 +178,15 @@ final class Client
     }
 
     /**
-     * As needsRehash(), but false if what enrol() gives would lack the record's escrow or its `$bh2$`. It is for
-     * frameworks that rehash by enrolling.
+     * As needsRehash(), but false if what enrol() gives would lack the record's escrow, its `$bh2$` or its `bh`. It is
+     * for frameworks that rehash by enrolling.
      */
     public function shouldReenrol(#[SensitiveParameter] string $stored): bool
     {
         $old = Record::parse($stored)?->draft;
-        $wouldLose = ($old?->perAccount && !$this->template->perAccount) || ($old?->escrow && $this->escrow === false);
+        $wouldLose = ($old?->perAccount && !$this->template->perAccount)
+            || ($old?->forDjango && !$this->template->forDjango)
+            || ($old?->escrow && $this->escrow === false);
         return $this->needsRehash($stored) && !$wouldLose;
     }
 

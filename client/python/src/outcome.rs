@@ -8,7 +8,10 @@ pub(crate) fn value(py: Python<'_>, outcome: Result<Reply, Failure>) -> PyResult
     match outcome.map_err(|failure| exception(py, failure))? {
         Reply::Record(record) => record.into_py_any(py),
         Reply::Flag(flag) => flag.into_py_any(py),
-        Reply::Verdict(is_match, replacement) => (is_match, replacement).into_py_any(py),
+        Reply::Verdict(is_match, replacement) => Ok(py
+            .import("blindhash._verdict")?
+            .call_method1("Verdict", (is_match, replacement))?
+            .unbind()),
     }
 }
 

@@ -1,13 +1,15 @@
 """The checks and the migration."""
 
 import pytest
-from django.contrib.auth import get_user_model
+from django.contrib.auth import authenticate, get_user_model
+from django.contrib.auth.hashers import make_password
 from django.core import checks
 from django.core.management import call_command
 from django.db import connection
 from django.test import override_settings
+from django.views.debug import ExceptionReporter
 from service import Service
-from visitor import BROKEN, PASSWORD, WELCOME, log_in, sign_up
+from visitor import BROKEN, PASSWORD, WELCOME, add_old_user, log_in, sign_up, stored
 
 import blindhash
 
@@ -26,6 +28,12 @@ def test_a_narrow_column_is_reported_and_widened(service: Service) -> None:
         cursor.execute("ALTER TABLE auth_user ALTER password TYPE varchar(128)")
     with override_settings(BLINDHASH={"escrow_key": service.escrow_key}):
         assert (warnings(), sign_up("bob")) == (["blindhash.W002"], BROKEN)
+        with pytest.raises(blindhash.InvalidError, match="too narrow"):
+            make_password(PASSWORD)
+        old = add_old_user("old", "argon2")
+        backends = ["blindhash.django.backends.BlindHashBackend"]
+        with override_settings(AUTHENTICATION_BACKENDS=backends):
+            assert (log_in("old"), stored("old")) == (WELCOME, old)
         call_command("migrate", verbosity=0)
         assert (warnings(), sign_up("bob")) == ([], WELCOME)
         assert {log_in("ada"), log_in("bob")} == {WELCOME}
@@ -45,3 +53,16 @@ def test_a_record_that_django_cannot_see_is_reported() -> None:
     record = blindhash.Client.from_env().enrol(PASSWORD)
     get_user_model()._default_manager.create(username="ada", password=record)
     assert warnings() == ["blindhash.W003"]
+
+
+@pytest.mark.disturbs
+def test_the_report_of_an_outage_shows_no_password(service: Service) -> None:
+    sign_up("ada")
+    service.stop()
+    for name in ("ada", "nobody"):
+        with pytest.raises(blindhash.UnavailableError) as raised:
+            authenticate(username=name, password=PASSWORD)
+        report = ExceptionReporter(None, raised.type, raised.value, raised.tb, is_email=True)
+        page = report.get_traceback_html()
+        assert f"&#x27;{name}&#x27;" in page
+        assert "Tr41n" not in page and "$bh2$" not in page

@@ -59,11 +59,13 @@ impl Client {
     }
 
     /// As [`needs_rehash`](Self::needs_rehash), but false if what [`enrol`](Self::enrol) gives would
-    /// lack the record's escrow or its `$bh2$`. It is for frameworks that rehash by enrolling.
+    /// lack the record's escrow, its `$bh2$` or its `bh`. It is for frameworks that rehash by enrolling.
     pub async fn should_reenrol(&self, stored: &str) -> Result<bool, Error> {
         Ok(match self.read(stored)? {
             Stored::Record(record) => {
-                let keeps_format = self.is_per_account() || !record.is_per_account();
+                let (ours, its) = (self.0.form, record.form);
+                let keeps_format =
+                    ours.per_account >= its.per_account && ours.for_django >= its.for_django;
                 keeps_format && self.keeps_escrow(&record) && self.is_behind(&record).await
             }
             Stored::Unblinded(_) => true,

@@ -2,6 +2,7 @@
 
 from django.apps import AppConfig
 from django.contrib.auth import get_user_model
+from django.conf import global_settings, settings
 from django.core import checks
 from django.core.validators import MaxLengthValidator
 
@@ -19,3 +20,6 @@ class BlindHashConfig(AppConfig):
         # makemigrations write into Django's own app, and this list is no part of a migration.
         validators = getattr(get_user_model()._meta.get_field("password"), "validators", [])
         validators[:] = [it for it in validators if not isinstance(it, MaxLengthValidator)]
+        usual = global_settings.DEFAULT_EXCEPTION_REPORTER_FILTER
+        if usual == settings.DEFAULT_EXCEPTION_REPORTER_FILTER:
+            settings.DEFAULT_EXCEPTION_REPORTER_FILTER = "blindhash.django.reports.PasswordFilter"

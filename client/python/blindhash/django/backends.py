@@ -13,6 +13,7 @@ from django.views.decorators.debug import sensitive_variables
 
 from .._errors import Error, PasswordTooLongError
 from .client import get_client
+from .column import holds
 from .hashers import is_record
 
 
@@ -66,7 +67,7 @@ def _check_password(user: AbstractBaseUser, password: str) -> bool:
     elif is_right := check_password(password, user.password):
         with suppress(Error):
             replacement = get_client().enrol(password)
-    if replacement:
+    if replacement and holds(replacement):
         unchanged = type(user)._base_manager.filter(pk=user.pk, password=user.password)
         if unchanged.update(password=replacement):
             user.password = replacement

@@ -9,6 +9,7 @@ from django.db import connections, router
 
 from .._errors import Error
 from .client import get_client
+from .column import width
 
 # The longest record that is read.
 _NEEDED_WIDTH = 8192
@@ -34,13 +35,9 @@ def _check_database(alias: str) -> Iterator[checks.CheckMessage]:
         return
     if table not in connection.introspection.table_names():
         return
-    with connection.cursor() as cursor:
-        columns = connection.introspection.get_table_description(cursor, table)
-    width = next((it.display_size for it in columns if it.name == column), None)
-    # SQLite enforces no width.
-    if width and 0 < width < _NEEDED_WIDTH and connection.vendor != "sqlite":
+    if (most := width(alias)) and most < _NEEDED_WIDTH:
         yield checks.Warning(
-            f"{table}.{column} holds {width} characters, which is too few for a record with "
+            f"{table}.{column} holds {most} characters, which is too few for a record with "
             "stretching, escrow or a wrapped hash.",
             hint="Run `manage.py migrate blindhash`, which makes the column text.",
             id="blindhash.W002",

@@ -5,9 +5,10 @@ from typing import Any
 from django.contrib.auth.hashers import BasePasswordHasher
 from django.views.decorators.debug import sensitive_variables
 
-from .._errors import RecordError
+from .._errors import InvalidError, RecordError
 from .._native import describe, verify_unblinded
 from .client import get_client
+from .column import holds
 
 
 def is_record(encoded: str) -> bool:
@@ -22,7 +23,11 @@ class BlindHashHasher(BasePasswordHasher):
     @sensitive_variables()
     def encode(self, password: str, salt: str) -> str:
         """A record draws its own salt."""
-        return get_client().enrol(password)
+        record = get_client().enrol(password)
+        if not holds(record):
+            message = "the password column is too narrow; run `manage.py migrate blindhash`"
+            raise InvalidError(message)
+        return record
 
     @sensitive_variables()
     def verify(self, password: str, encoded: str) -> bool:

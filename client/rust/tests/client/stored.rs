@@ -14,7 +14,7 @@ async fn a_framework_is_not_told_to_enrol_at_the_cost_of_escrow_or_the_format() 
         assert_eq!(bare.needs_rehash(&text).await, Ok(true));
         let has_more = text.contains("$esc=") || text.contains("$bh2$");
         assert_eq!(bare.should_reenrol(&text).await, Ok(!has_more), "{text}");
-        assert_eq!(full.should_reenrol(&text).await, Ok(true));
+        assert_eq!(full.should_reenrol(&text).await, Ok(!text.starts_with("bh")));
     }
     let current = full.enrol(PASSWORD).await.unwrap().to_string();
     assert_eq!(full.should_reenrol(&current).await, Ok(false));
