@@ -1,8 +1,8 @@
 """The app, which brings the checks and the migration."""
 
 from django.apps import AppConfig
-from django.contrib.auth import get_user_model
 from django.conf import global_settings, settings
+from django.contrib.auth import get_user_model
 from django.core import checks
 from django.core.validators import MaxLengthValidator
 
