@@ -87,7 +87,8 @@ impl Value {
         };
         match refusal.unwrap_or(error) {
             HashError::Unnamed => format!("{error} ({} digits); {advice}", text.len()),
-            HashError::Ambiguous(_) => format!("{error}; {advice}"),
+            HashError::Ambiguous(why) if refusal.is_some() => why.into(),
+            HashError::Ambiguous(why) => format!("{why}; {advice}"),
             HashError::Locked | HashError::Unknown if text.starts_with('!') => {
                 "it is locked with `!`, and what follows may be a hash".into()
             }

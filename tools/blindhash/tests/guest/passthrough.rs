@@ -1,7 +1,5 @@
 //! `--io nvme` and `--poll`. `GUEST_LINUX=6.1` runs it on that kernel.
 
-use std::time::Duration;
-
 use blindhash_testkit::{Guest, wait_until};
 
 use crate::service::{Outside, Service, start_engine};
@@ -10,7 +8,15 @@ use crate::{DRIVES, site};
 const BLOCK_READS: &str = "awk '{ sum += $1 } END { print sum }' /sys/block/nvme*/stat";
 const INTERRUPTS: &str =
     "awk '/nvme/ { sum += $2 + $3 + $4 + $5 } END { print sum }' /proc/interrupts";
-const ENGINE_TICKS: &str = "awk '{ print $14 + $15 }' /proc/$(cat engine.pid)/stat";
+/// The engine's threads that ran, over 3 s, and all but never slept. A busy machine changes how long
+/// each step takes, but not whether a thread sleeps.
+const SPINNERS: &str = r#"look() {
+        for task in /proc/$(cat engine.pid)/task/*; do
+            echo $task $(awk '{ print $14 + $15 }' $task/stat) $(awk '/^voluntary/ { print $2 }' $task/status)
+        done
+    }
+    { look; sleep 3; look; } | awk '$1 in ran { n += $2 - ran[$1] > 50 && $3 - slept[$1] < 10 }
+        { ran[$1] = $2; slept[$1] = $3 } END { print n + 0 }'"#;
 /// Read access, and no more.
 const GRANT: &str = "chgrp 1000 /dev/ng*; chmod 640 /dev/ng*";
 const USER: u32 = 1000;
@@ -70,9 +76,7 @@ fn commands_reach_the_drives_past_the_block_layer_and_without_interrupts() {
         wait_until("reads are late", || outside.count("read_timeouts") > late);
     });
     // With reads left on a drive that has all but stopped, and no requests, the cores rest.
-    let before = number(ENGINE_TICKS);
-    std::thread::sleep(Duration::from_secs(3));
-    assert!(number(ENGINE_TICKS) - before < 150, "a core spins");
+    assert_eq!(number(SPINNERS), 0, "a core spins");
     assert_eq!(outside.count("bad_blocks") + outside.count("unanswerable"), 0);
 }
 
