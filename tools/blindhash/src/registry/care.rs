@@ -50,10 +50,11 @@ struct NewKey<'a> {
 
 impl Care {
     pub(super) fn run(self, location: &Location) -> anyhow::Result<()> {
+        let resolved = location.resolve()?;
         if !matches!(self, Self::Seal) {
-            location.ensure_exists()?;
+            resolved.ensure_exists()?;
         }
-        let registry = location.open_without_key()?;
+        let registry = resolved.open_without_key()?;
         match self {
             Self::Upgrade { silent_servers_are_gone } => {
                 match registry.upgrade(silent_servers_are_gone)? {
@@ -62,7 +63,7 @@ impl Care {
                 }
             }
             Self::Seal => {
-                let path = location.completed()?.registry_key;
+                let path = resolved.location.registry_key;
                 let path = path.context("no key file is named\n  give --registry-key FILE")?;
                 let new = NewKey::at(&path)?;
                 ensure!(
@@ -78,7 +79,7 @@ impl Care {
                     registry.is_sealed()?,
                     "the registry is not sealed\n  run `blindhash registry seal`"
                 );
-                let (present, new) = (location.completed()?.key()?, NewKey::at(&new_key)?);
+                let (present, new) = (resolved.location.key()?, NewKey::at(&new_key)?);
                 let present_fits = present.as_ref().map(|key| registry.is_sealed_with(key));
                 ensure!(
                     !(present_fits.transpose()? == Some(true) && new.fits(&registry)?),
@@ -92,7 +93,10 @@ impl Care {
                     [time(time_ms / 1000), user, host, what]
                 };
                 let rows: Vec<_> = registry.changes(since_ms)?.into_iter().map(row).collect();
-                let object = |[time, user, host, what]: &[String; 4]| json!({ "time": time, "user": user, "host": host, "what": what });
+                let object = |row: &[String; 4]| {
+                    let [time, user, host, what] = row;
+                    json!({ "time": time, "user": user, "host": host, "what": what })
+                };
                 format.print(&Vec::from_iter(rows.iter().map(object)), |_| {
                     table(["TIME", "USER", "HOST", "WHAT"], rows.iter().cloned())
                 })

@@ -21,6 +21,13 @@ pub(crate) struct Location {
     pub(super) registry_key: Option<PathBuf>,
 }
 
+/// A [`Location`] with the installed settings filled in.
+pub(super) struct Resolved {
+    pub(super) location: Location,
+    /// Whether it is the installed server's registry.
+    is_installed: bool,
+}
+
 impl Location {
     /// The registry that a flag or a variable names.
     pub(crate) fn text(&self) -> anyhow::Result<&str> {
@@ -37,26 +44,44 @@ impl Location {
 
     /// Opens that registry, or else the installed server's.
     pub(crate) fn open(&self) -> anyhow::Result<Registry> {
-        let key = self.completed()?.key()?;
-        Ok(self.open_without_key()?.with_key(key))
+        self.resolve()?.open()
     }
 
     /// The same, but it makes no file.
     pub(crate) fn open_existing(&self) -> anyhow::Result<Registry> {
-        self.ensure_exists()?;
-        self.open()
+        let resolved = self.resolve()?;
+        resolved.ensure_exists()?;
+        resolved.open()
     }
 
+    /// Takes what it lacks from the installed server, whose key is for its own registry alone.
+    pub(super) fn resolve(&self) -> anyhow::Result<Resolved> {
+        let installed = match Installed::read("server.toml") {
+            Ok(server) => Self {
+                registry: server.registry(),
+                registry_key: server.paths("registry_key").pop(),
+            },
+            Err(_) if self.registry.is_some() => Self::default(),
+            Err(error) => return Err(error),
+        };
+        if self.registry.is_some() && self.registry != installed.registry {
+            return Ok(Resolved { location: self.clone(), is_installed: false });
+        }
+        let registry_key = self.registry_key.clone().or(installed.registry_key);
+        Ok(Resolved { location: Self { registry_key, ..installed }, is_installed: true })
+    }
+}
+
+impl Resolved {
     pub(super) fn ensure_exists(&self) -> anyhow::Result<()> {
-        let completed = self.completed()?;
-        ensure!(!is_absent(completed.text()?), "{} does not exist", completed.text()?);
+        let text = self.location.text()?;
+        ensure!(!is_absent(text), "{text} does not exist");
         Ok(())
     }
 
     pub(super) fn open_without_key(&self) -> anyhow::Result<Registry> {
-        let completed = self.completed()?;
-        let text = completed.text()?;
-        let is_new = is_absent(text) && self.installed()?.registry == completed.registry;
+        let text = self.location.text()?;
+        let is_new = is_absent(text) && self.is_installed;
         let registry = Registry::open(text);
         // The server must be able to open what root has made.
         if is_new && !is_absent(text) && rustix::process::geteuid().is_root() {
@@ -66,24 +91,9 @@ impl Location {
         Ok(registry?)
     }
 
-    /// With what it lacks from the installed server, whose key is for its own registry alone.
-    pub(super) fn completed(&self) -> anyhow::Result<Self> {
-        let installed = self.installed()?;
-        if self.registry.is_some() && self.registry != installed.registry {
-            return Ok(self.clone());
-        }
-        Ok(Self { registry_key: self.registry_key.clone().or(installed.registry_key), ..installed })
-    }
-
-    fn installed(&self) -> anyhow::Result<Self> {
-        match Installed::read("server.toml") {
-            Ok(server) => Ok(Self {
-                registry: server.registry(),
-                registry_key: server.paths("registry_key").pop(),
-            }),
-            Err(_) if self.registry.is_some() => Ok(Self::default()),
-            Err(error) => Err(error),
-        }
+    fn open(&self) -> anyhow::Result<Registry> {
+        let key = self.location.key()?;
+        Ok(self.open_without_key()?.with_key(key))
     }
 }
 
