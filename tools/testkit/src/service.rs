@@ -44,11 +44,19 @@ impl Site {
         self.start(&format!("engine main {mount} --trust volume.pub {flags}"))
     }
 
-    /// Starts a server. Unless the flags say otherwise, its deadline suits a busy machine.
+    /// Starts a server. Unless the flags say otherwise, its time limits suit a busy machine, where a
+    /// test may be slow to use a connection that it has opened.
     #[track_caller]
     pub fn start_server(&self, flags: &str) -> Daemon {
-        let deadline = if flags.contains("--deadline") { "" } else { "--deadline 8s" };
-        self.start(&format!("server --tls-cert tls.crt --tls-key tls.key {deadline} {flags}"))
+        let mut command = format!("server --tls-cert tls.crt --tls-key tls.key {flags}");
+        for (flag, seconds) in
+            [("--deadline", 8), ("--handshake-timeout", 60), ("--header-timeout", 60)]
+        {
+            if !flags.contains(flag) {
+                command += &format!(" {flag} {seconds}s");
+            }
+        }
+        self.start(&command)
     }
 
     /// Registers the volume with these `--engine` flags, and makes `acme/web`. Returns its AppID.

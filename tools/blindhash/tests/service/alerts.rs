@@ -70,13 +70,12 @@ fn a_failed_delivery_is_tried_again_and_a_dead_target_holds_up_nothing() {
         .map(|at| format!("http://{at}/private-token\r\n"));
     service.site.write("targets", targets.concat());
     set(&service, "--notify-file targets --allow 192.0.2.1 --alert-ip-rejected 3");
-    let mut https = service.connect();
     wait_until("all three will fall in one interval", || {
         now_ms() / 1000 % INTERVAL_SECONDS < INTERVAL_SECONDS - 30
     });
     for count in 1..=3 {
         assert!(!service.server.process.log().contains("alert:"));
-        assert_eq!(https.get(&service.path(1)).status, 500);
+        assert_eq!(service.connect().get(&service.path(1)).status, 500);
         wait_until("the count is written", || total(&service.site, "ip_rejected") == count);
     }
     wait_until("the alert is raised", || service.server.process.log().contains("alert:"));
