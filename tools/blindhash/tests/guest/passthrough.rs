@@ -71,8 +71,12 @@ fn commands_reach_the_drives_past_the_block_layer_and_without_interrupts() {
         assert!(stands_still(BLOCK_READS));
         wait_for_way(&outside, [0], "nvme", true);
 
+        // The engine may be avoiding the polled drive as the slower one, so it is first given the load.
+        guest.limit_reads(1, Some(1));
+        outside.wait_for_answers(20);
         let late = outside.count("read_timeouts");
-        guest.limit_reads(0, 1);
+        guest.limit_reads(0, Some(1));
+        guest.limit_reads(1, None);
         wait_until("reads are late", || outside.count("read_timeouts") > late);
     });
     // With reads left on a drive that has all but stopped, and no requests, the cores rest.

@@ -149,10 +149,10 @@ impl<'a> Guest<'a> {
         self.mount(drive);
     }
 
-    /// Holds a drive to so many reads a second.
-    pub fn limit_reads(&self, drive: usize, rate: u32) {
+    /// Holds a drive to so many reads a second, or frees it.
+    pub fn limit_reads(&self, drive: usize, rate: Option<u32>) {
         let limits = json!({
-            "id": format!("drive{drive}"), "iops_rd": rate,
+            "id": format!("drive{drive}"), "iops_rd": rate.unwrap_or(0),
             "iops": 0, "iops_wr": 0, "bps": 0, "bps_rd": 0, "bps_wr": 0,
         });
         self.execute("block_set_io_throttle", limits);
