@@ -93,14 +93,17 @@ impl Queues {
         }
     }
 
-    /// Whether a copy on a working drive could give these bytes.
+    /// Whether a copy on a working drive should give these bytes `within` this time.
     pub(super) fn has_other(
         &self,
         replicas: &[Replica],
         tried: Mounts,
         bytes: &Range<u64>,
+        within: Duration,
     ) -> bool {
-        usable(replicas, tried, bytes).any(|replica| self.state(replica.mount) == State::Working)
+        usable(replicas, tried, bytes).any(|&Replica { mount, .. }| {
+            self.state(mount) == State::Working && self.patience(mount) < within
+        })
     }
 
     /// A copy that was passed over, on a drive that is due for a trial. That is a second read of
@@ -204,6 +207,11 @@ impl Queues {
     /// How long a read on the mount may take before it is late.
     pub(super) fn patience(&self, mount: usize) -> Duration {
         self.accounts[mount].outlook.patience
+    }
+
+    /// The same for the quickest mount.
+    pub(super) fn least_patience(&self) -> Duration {
+        (0..self.mounts.len()).map(|mount| self.patience(mount)).min().unwrap_or_default()
     }
 
     /// Whether there is anything to report, or any read to keep an eye on.

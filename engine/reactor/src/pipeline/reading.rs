@@ -215,33 +215,53 @@ impl<C: Copy> Pipeline<C> {
 
     /// Also sends each late read to another copy, if there is one. The first to come back is used,
     /// and being late is held against no copy.
+    ///
+    /// The latency of a drive that begins to crawl grows as fast as its reads age, so none of them
+    /// is ever late by its own measure. They are therefore held to the other drive's as well.
     pub(super) fn double_late_reads(&mut self, out: &mut impl FnMut(Output<C>)) {
+        let (sweeps, least) = (self.sweeps, self.queues.least_patience());
+        // Age is counted in sweeps, so that a pause of the whole process makes nothing late.
+        let age = |read: &InFlight| TICK * (sweeps - read.sent_sweep) as u32;
         for tag in 0..self.in_flight.len() {
-            // Age is counted in sweeps, so that a pause of the whole process makes nothing late.
-            let late = |read: &mut InFlight| {
-                TICK * (self.sweeps - read.sent_sweep) as u32 > self.queues.patience(read.mount)
+            let Some(mut read) = self.in_flight[tag].take_if(|read| age(read) > least) else {
+                continue;
             };
-            let Some(mut read) = self.in_flight[tag].take_if(late) else { continue };
-            let (replicas, place) =
-                (&self.map.files[read.piece.file as usize], read.piece.places.start);
-            let tried = self.slots[read.slot].tried(place) | 1 << read.mount;
-            if !read.doubled && self.queues.has_other(replicas, tried, &read.piece.bytes()) {
-                read.doubled = true;
-                self.counters.add(Count::ReadTimeouts, 1);
-                self.retry(&read, read.piece.places.clone(), 1 << read.mount);
+            let is_late = age(&read) > self.queues.patience(read.mount);
+            if !read.doubled {
+                let within = if is_late { Duration::MAX } else { age(&read) };
+                self.double(&mut read, within);
             }
-            if !read.forsaken && !self.still_counts(&read) {
-                read.forsaken = true;
-                self.queues.forsake(read.mount);
-                self.retry(&read, read.piece.places.clone(), 0);
-            }
-            if self.queues.state(read.mount) == State::Working {
-                read.overtaken = read.overtaken.saturating_add(1);
-                if read.overtaken == LOST_SWEEPS {
-                    self.report(&read, Cause::Timeout, out);
-                }
+            if is_late {
+                self.judge_late(&mut read, out);
             }
             self.in_flight[tag] = Some(read);
+        }
+    }
+
+    /// Asks for a read's blocks again, if another drive should give them `within` this time.
+    fn double(&mut self, read: &mut InFlight, within: Duration) {
+        let (replicas, place) =
+            (&self.map.files[read.piece.file as usize], read.piece.places.start);
+        let tried = self.slots[read.slot].tried(place) | 1 << read.mount;
+        if self.queues.has_other(replicas, tried, &read.piece.bytes(), within) {
+            read.doubled = true;
+            self.counters.add(Count::ReadTimeouts, 1);
+            self.retry(read, read.piece.places.clone(), 1 << read.mount);
+        }
+    }
+
+    /// Stops counting a late read whose copy has changed, and reports one that seems lost.
+    fn judge_late(&mut self, read: &mut InFlight, out: &mut impl FnMut(Output<C>)) {
+        if !read.forsaken && !self.still_counts(read) {
+            read.forsaken = true;
+            self.queues.forsake(read.mount);
+            self.retry(read, read.piece.places.clone(), 0);
+        }
+        if self.queues.state(read.mount) == State::Working {
+            read.overtaken = read.overtaken.saturating_add(1);
+            if read.overtaken == LOST_SWEEPS {
+                self.report(read, Cause::Timeout, out);
+            }
         }
     }
 

@@ -117,12 +117,29 @@ fn a_drive_that_becomes_slow_is_avoided_and_then_gets_its_share_again() {
         let requests = world.load(200.0, 2 * SECOND);
         world.drives.iter_mut().for_each(|drive| drive.completed = 0);
         world.load(200.0, SECOND);
-        assert!(quantile(&world, requests, 0.95) < DEADLINE);
+        assert!(quantile(&world, requests, 1.0) < DEADLINE);
         world.drives[0].completed as f64 / (200.0 * f64::from(READS))
     };
     let shares = [30_000, 100, 30_000].map(&mut share_at);
     assert!(shares[0] > 0.4 && shares[1] < 0.02 && shares[2] > 0.4, "{shares:?}");
     assert_eq!(world.hashed, 0);
+}
+
+#[test]
+fn the_reads_that_a_drive_holds_when_it_begins_to_crawl_are_made_elsewhere() {
+    for (cores, drives, rate) in [(2, 2, 20), (64, 2, 100), (64, 24, 20), (64, 24, 100)] {
+        let mut world = host(cores, &vec![30_000; drives]);
+        world.load(200.0, SECOND / 2);
+        world.drives[0].rate = rate;
+        let requests = world.load(200.0, SECOND);
+        world.run_until(world.now + 30 * SECOND);
+        let slowest = quantile(&world, requests, 1.0);
+        assert!(
+            slowest <= DEADLINE,
+            "{cores} cores, {drives} drives, {rate} a second: {slowest:?}"
+        );
+        assert_nothing_was_blamed(&mut world);
+    }
 }
 
 #[test]
