@@ -9,7 +9,7 @@ use BlindHash\Exception\{BlindHashException, InvalidSettingException, Unsupporte
 use BlindHash\Record;
 use BlindHash\Scheme\PlainArgon2;
 use BlindHash\Schemes;
-use BlindHash\Tests\Rig\Manual;
+use BlindHash\Tests\Rig\{Manual, Process};
 use PHPUnit\Framework\TestCase;
 use Random\Engine\Mt19937;
 use Random\Randomizer;
@@ -108,6 +108,30 @@ final class SchemesTest extends TestCase
             password_hash('right', PASSWORD_ARGON2I, ['memory_cost' => 9000, 'time_cost' => 1, 'threads' => 4]),
         );
         self::assertSame([true, false], [$hash->matches('right'), $hash->matches('wrong')]);
+    }
+
+    public function testTooLittleMemoryIsNotAWrongPassword(): void
+    {
+        $code = <<<'PHP'
+            require $argv[1];
+            try {
+                var_export(BlindHash\Schemes::hash($argv[2])->matches('right'));
+            } catch (BlindHash\Exception\UnsupportedException $error) {
+                echo $error->getMessage();
+            }
+            PHP;
+        $php = ['sh', '-c', 'ulimit -v 1048576 && exec "$@"', 'sh', PHP_BINARY, '-r', $code];
+        [$salt, $digest] = [str_repeat('A', 22), str_repeat('A', 43)];
+        // Each takes 2 GiB.
+        $hashes = [
+            "\$argon2id\$v=19\$m=2097152,t=1,p=1\$$salt\$$digest",
+            "\$argon2id\$v=19\$m=2097152,t=1,p=4\$$salt\$$digest",
+            '$7$J6..../....' . str_repeat('.', 43) . '$' . str_repeat('.', 43),
+        ];
+        foreach ($hashes as $hash) {
+            $said = Process::run([...$php, __DIR__ . '/../autoload.php', $hash]);
+            self::assertStringContainsString('not enough memory for its 2097152 KiB', $said, $hash);
+        }
     }
 
     public function testAMangledValueIsReadOrRefusedAndARecordHasOneSpelling(): void

@@ -6,7 +6,7 @@ namespace BlindHash\Scheme;
 
 use BlindHash\Exception\RecordException;
 use BlindHash\Exception\UnsupportedException;
-use BlindHash\OldHash\{Fields, Hash, HashFunction, Shape, Spelling};
+use BlindHash\OldHash\{Fields, Hash, HashFunction, Memory, Shape, Spelling};
 use SensitiveParameter;
 use SodiumException;
 
@@ -54,7 +54,7 @@ final class Argon2 extends HashFunction implements Spelling
         $fields = ['', $this->name, 'v=19', "m=$kib,t=$passes,p=$lanes"];
         array_push($fields, Fields::toBase64($salt), Fields::toBase64($digest));
         // It warns of an empty password, and then checks it.
-        return @sodium_crypto_pwhash_str_verify(implode('$', $fields), $password);
+        return Memory::confirm(@sodium_crypto_pwhash_str_verify(implode('$', $fields), $password), $this->name, $kib);
     }
 
     public function checkSupport(string $salt): void
@@ -93,7 +93,7 @@ final class Argon2 extends HashFunction implements Spelling
         try {
             return @sodium_crypto_pwhash($digestBytes, $password, $salt, $passes, $kib * 1024, $type);
         } catch (SodiumException) {
-            throw new UnsupportedException($this->name, "here: there is not enough memory for its $kib KiB");
+            throw Memory::lack($this->name, $kib);
         }
     }
 

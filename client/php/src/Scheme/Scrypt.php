@@ -6,7 +6,7 @@ namespace BlindHash\Scheme;
 
 use BlindHash\Exception\RecordException;
 use BlindHash\Exception\UnsupportedException;
-use BlindHash\OldHash\{Fields, Hash, HashFunction, Shape, Spelling};
+use BlindHash\OldHash\{Fields, Hash, HashFunction, Memory, Shape, Spelling};
 use SensitiveParameter;
 
 /**
@@ -65,7 +65,8 @@ final class Scrypt extends HashFunction implements Spelling
         [$logN, $r, $p] = $this->numbers;
         $text = '$7$' . $digits($logN, 1) . $digits($r, 5) . $digits($p, 5) . $salt . '$' . Fields::toCrypt64($digest);
         // It warns of an empty password, and then checks it.
-        return @sodium_crypto_pwhash_scryptsalsa208sha256_str_verify($text, $password);
+        $isMatch = @sodium_crypto_pwhash_scryptsalsa208sha256_str_verify($text, $password);
+        return Memory::confirm($isMatch, $this->name, $r << $logN >> 3);
     }
 
     public function checkSupport(string $salt): never
