@@ -5,11 +5,16 @@ const { Client } = require("./client.js");
 /** @type {typeof import("./better-auth.js").blindHashPassword} */
 function blindHashPassword(given) {
   let client = given;
-  // A build imports the settings too, and has no AppID.
   const link = () => {
     client ??= Client.fromEnv();
     return client;
   };
+  try {
+    // Making a client reads files, which no login should wait for.
+    link();
+  } catch {
+    // A build imports the settings too, and has no AppID. A login tries again, and throws.
+  }
   return {
     hash: async (password) => link().enrol(password.normalize("NFKC")),
     verify: async ({ hash, password }) => link().verify(password.normalize("NFKC"), hash),

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
-import { readFileSync, writeFileSync } from "node:fs";
+import { copyFileSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { betterAuth } from "better-auth";
 import { memoryAdapter } from "better-auth/adapters/memory";
-import { AccountLimitError, UnavailableError } from "blindhash";
+import { AccountLimitError, InvalidError, UnavailableError } from "blindhash";
 import { blindHashPassword } from "blindhash/better-auth";
 import { folder, limitAccounts, run, stop } from "./service.mjs";
 
@@ -64,6 +64,25 @@ test("a user from before logs in, unblinded and then migrated", async () => {
   account("old").password = JSON.parse(readFileSync(join(folder, "new.jsonl"))).password;
   assert.match(account("old").password, /^\$bh1\$.*\$old=/);
   await assertLogsIn(after, "old");
+});
+
+test("no login reads the CAs, and settings that are missing fail only a login", async (t) => {
+  const { env } = process;
+  t.after(() => {
+    process.env = env;
+  });
+  const copy = join(folder, "copy.pem");
+  copyFileSync(env.BLINDHASH_CA_CERT, copy);
+  process.env = { ...env, BLINDHASH_CA_CERT: copy };
+  const ready = blindHashPassword();
+  rmSync(copy);
+  assert.match(await ready.hash(PASSWORD), /^\$bh2\$/);
+
+  process.env = {};
+  const early = blindHashPassword();
+  await assert.rejects(early.hash(PASSWORD), InvalidError);
+  process.env = env;
+  assert.match(await early.hash(PASSWORD), /^\$bh2\$/);
 });
 
 test("a limit and an outage give 500, and make no user", async (t) => {
