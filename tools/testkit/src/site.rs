@@ -126,3 +126,11 @@ impl Run {
         self
     }
 }
+
+/// The `blindhash` of a release, such as `0.1.0`, as `tools/build-released` leaves it.
+pub fn released(version: &str) -> String {
+    let tests = std::env::current_exe().unwrap();
+    let path = tests.ancestors().nth(3).unwrap().join("released").join(version).join("blindhash");
+    assert!(path.exists(), "run tools/build-released");
+    path.to_str().unwrap().into()
+}

@@ -1,15 +1,13 @@
-//! Sharing a registry with a real build of the release, and then leaving it behind.
+//! Sharing a registry with a real build of a release, and then leaving it behind.
 
-use std::path::Path;
+use blindhash_testkit::{
+    Https, Postgres, Signal, Site, known_salt2, released, request_path, wait_until,
+};
 
-use blindhash_testkit::{Https, Postgres, Signal, Site, known_salt2, request_path, wait_until};
-
-const CURRENT: &str = env!("CARGO_BIN_EXE_blindhash");
+use crate::CURRENT;
 
 fn upgrade(registry: Option<String>) {
-    let released = Path::new(CURRENT).with_file_name("../released/blindhash");
-    assert!(released.exists(), "run tools/build-released");
-    let (mut old, mut new) = (Site::new(released.to_str().unwrap()), Site::new(CURRENT));
+    let (mut old, mut new) = (Site::new(&released("0.1.0")), Site::new(CURRENT));
     let registry = registry.unwrap_or(new.path("registry.db").display().to_string());
     for site in [&mut old, &mut new] {
         site.set("BLINDHASH_REGISTRY", &registry);
@@ -74,4 +72,34 @@ fn beside_the_release_on_sqlite() {
 fn beside_the_release_on_postgresql() {
     let postgres = Postgres::new();
     upgrade(Some(postgres.url()));
+}
+
+#[test]
+#[ignore = "needs tools/build-released"]
+fn beside_the_release_that_seals_each_serves_what_the_other_wrote() {
+    let (mut old, mut new) = (Site::new(&released("0.2.0")), Site::new(CURRENT));
+    let [registry, key] = ["registry.db", "registry.key"].map(|name| new.path(name));
+    new.furnish();
+    ["tls.crt", "tls.key"].iter().for_each(|file| old.write(file, new.read(file)));
+    old.set("BLINDHASH_REGISTRY", registry.to_str().unwrap());
+    let engine = new.start_engine("--io memory");
+    let app_id = old.register(&format!("--engine udp://{}", engine.address));
+    for site in [&mut old, &mut new] {
+        site.set("BLINDHASH_REGISTRY_KEY_FILE", key.to_str().unwrap());
+    }
+    old.ok("registry seal");
+    let servers = [old.start_server(""), new.start_server("")];
+
+    new.ok("app upgrade acme/web --reads 8");
+    let token = old.json("app token create acme/web web1")["token"].take();
+    new.ok("app set acme/web --require-token on");
+    let header = format!("Authorization: Bearer {}\r\n", token.as_str().unwrap());
+    for server in &servers {
+        let path = request_path(&app_id, 1);
+        let ask = |header| Https::connect(&new, server.address).try_get(&path, header).unwrap();
+        wait_until("it needs the token", || ask("").status == 500);
+        assert_eq!(ask(&header).json()["s2"], known_salt2(&app_id, 1, 4, 8));
+    }
+    new.ok(&format!("registry backup --out {}", old.path("new.json").display()));
+    old.ok("registry restore --in new.json --registry restored.db");
 }
