@@ -99,6 +99,16 @@ tests:
 
   - interval: 1m
     input_series:
+      - series: 'blindhash_engine_mount_needs_attention{mount="/srv/blindhash/3"}'
+        values: 0x30 1x30
+    promql_expr_test:
+      - { expr: 'ALERTS{alertname="BlindhashMountNeedsAttention"}', eval_time: 29m }
+      - expr: 'count(ALERTS{alertname="BlindhashMountNeedsAttention",alertstate="firing"})'
+        eval_time: 55m
+        exp_samples: [{ value: 1 }]
+
+  - interval: 1m
+    input_series:
       - series: 'blindhash_engine_failed_repairs_total{instance="a"}'
         values: 0x30 1+1x30
     promql_expr_test:

@@ -109,6 +109,15 @@ groups:
           summary: A drive is out of service
           runbook: A failed drive
 
+      # The engine serves from what it has open, and may not start again.
+      - alert: BlindhashMountNeedsAttention
+        expr: blindhash_engine_mount_needs_attention == 1
+        for: 2m
+        labels: { severity: ticket }
+        annotations:
+          summary: A drive's spec, signature or label is amiss
+          runbook: A drive is refused or needs attention
+
       # Longer than a repair takes. One more failure could lose them.
       - alert: BlindhashFilesDegraded
         expr: blindhash_engine_degraded_files > 0

@@ -18,6 +18,7 @@ mod reactor;
 mod settings;
 #[cfg(test)]
 mod simulation;
+mod stamp;
 mod traffic;
 mod upkeep;
 

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use blindhash_kernels::{Digest, Kernel, Stream};
 
-use crate::error::{At, Result};
+use crate::error::Result;
 use crate::feed::{FAST_CHUNK_BYTES, Feed, Opened, Step, Wanted};
 use crate::flaw::Flaw;
 use crate::progress::Progress;
@@ -67,13 +67,11 @@ pub(crate) fn matches(
     Ok(hash_one(Wanted::new(path, 0..=limit), watch, progress)?.is_ok_and(|found| found == digest))
 }
 
-/// The digest of what the drive holds of a file that was just written.
-pub(crate) fn digest_of(path: &Path, progress: &Progress) -> Result<Digest> {
-    let found = hash_one(Wanted::new(path, 0..=u64::MAX), &Watch::default(), progress)?;
-    found.map_err(std::io::Error::other).at("read", path)
-}
-
-fn hash_one(file: Wanted, watch: &Watch, progress: &Progress) -> Result<Result<Digest, Flaw>> {
+pub(crate) fn hash_one(
+    file: Wanted,
+    watch: &Watch,
+    progress: &Progress,
+) -> Result<Result<Digest, Flaw>> {
     let mut found = Err(Flaw::Missing);
     hash(vec![vec![file]], Kernel::best(), watch, progress, |_, hashed| {
         found = hashed.map(|(_, digest)| digest);

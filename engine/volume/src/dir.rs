@@ -1,18 +1,19 @@
 //! The directory of a volume on one mount, and the paths in it.
 
 use std::fs::{File, TryLockError};
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use blindhash_packet::Name;
 
-use crate::durable;
 use crate::error::{At, Error, Result};
-use crate::names::{HEADER, PLACEMENT, RETIRED};
+use crate::limits::MAX_SMALL_BYTES;
+use crate::names::{HEADER, PLACEMENT, Part, RETIRED, STAGING, moved_note};
 use crate::placement::Placement;
+use crate::regular;
 use crate::watch::Hangs;
 
-const MAX_PLACEMENT_BYTES: u64 = 1 << 20;
 const LOCK_TRIES: usize = 20;
 const LOCK_PAUSE: Duration = Duration::from_millis(50);
 
@@ -20,10 +21,11 @@ const LOCK_PAUSE: Duration = Duration::from_millis(50);
 #[derive(Clone, Debug)]
 pub struct VolumeDir(PathBuf, Hangs);
 
-/// The right to change a volume's metadata on one mount, until it is dropped.
-#[derive(Debug)]
+/// The right to change a volume's metadata on one mount, until it is dropped. The default locks
+/// nothing, and is for models of the drives.
+#[derive(Debug, Default)]
 pub struct Lock {
-    _dir: File,
+    _dir: Option<File>,
 }
 
 impl VolumeDir {
@@ -49,21 +51,21 @@ impl VolumeDir {
 
     /// The path of a pool file.
     pub fn pool(&self, file: u32) -> PathBuf {
-        self.join(&format!("{file:08}.pool"))
+        self.part(file, Part::Pool)
     }
 
     /// The path of a parity file.
     pub fn parity(&self, file: u32) -> PathBuf {
-        self.join(&format!("{file:08}.parity"))
+        self.part(file, Part::Parity)
     }
 
     /// Locks the directory against other commands. An engine holds the lock for moments, so this
     /// waits a little before it fails.
     pub fn lock(&self) -> Result<Lock> {
-        let dir = File::open(&self.0).at("open", &self.0)?;
+        let dir = regular::open_dir(&self.0).at("open", &self.0)?;
         for _ in 0..LOCK_TRIES {
-            if durable::try_lock(&dir, &self.0)? {
-                return Ok(Lock { _dir: dir });
+            if regular::try_lock(&dir, &self.0)? {
+                return Ok(Lock { _dir: Some(dir) });
             }
             std::thread::sleep(LOCK_PAUSE);
         }
@@ -72,13 +74,13 @@ impl VolumeDir {
 
     /// Whether some command holds the lock.
     pub fn is_locked(&self) -> bool {
-        let dir = File::open(&self.0);
+        let dir = regular::open_dir(&self.0);
         dir.is_ok_and(|dir| matches!(dir.try_lock_shared(), Err(TryLockError::WouldBlock)))
     }
 
     /// Whether a copy is absent because a rebalance took it away, and not because it was lost.
     pub fn was_moved(&self, file: u32) -> bool {
-        self.moved(file).exists() && matches!(self.pool(file).try_exists(), Ok(false))
+        self.join(&moved_note(file)).exists() && matches!(self.pool(file).try_exists(), Ok(false))
     }
 
     /// Whether the mount is to get no more files.
@@ -86,15 +88,19 @@ impl VolumeDir {
         self.join(RETIRED).exists()
     }
 
-    /// How this mount says that the files should be spread, unless that cannot be read.
+    /// How this mount's `placement.json` says that the files should be spread, unless it is damaged.
     pub fn placement(&self) -> Option<Placement> {
-        let text = durable::read(&self.join(PLACEMENT), MAX_PLACEMENT_BYTES).ok()?;
-        text.map_or(Some(Placement { copies: 1, mounts: 1 }), |text| Placement::parse(&text))
+        let mut bytes = Vec::new();
+        let file = regular::open(&self.join(PLACEMENT));
+        match file.and_then(|file| file.take(MAX_SMALL_BYTES).read_to_end(&mut bytes)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Some(Placement::SINGLE),
+            result => result.ok().and_then(|_| Placement::parse(&bytes)),
+        }
     }
 
-    /// The path of the note that a rebalance leaves in the place of a copy.
-    pub(crate) fn moved(&self, file: u32) -> PathBuf {
-        self.join(&format!("{file:08}.moved"))
+    /// The path of a pool file or of its parity.
+    pub fn part(&self, file: u32, part: Part) -> PathBuf {
+        self.join(&part.name(file))
     }
 
     /// The calls on it that were given up, which all its clones know of.
@@ -108,12 +114,7 @@ impl VolumeDir {
 
     /// Where new files are written before they are moved up into the volume.
     pub(crate) fn staging(&self) -> Self {
-        Self(self.join("unfinished"), self.1.clone())
-    }
-
-    /// The path of a staged file's digests. It exists only once the file is complete.
-    pub(crate) fn sums(&self, file: u32) -> PathBuf {
-        self.staging().join(&format!("{file:08}.sums"))
+        Self(self.join(STAGING), self.1.clone())
     }
 }
 

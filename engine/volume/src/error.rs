@@ -10,6 +10,8 @@ use crate::{Format, KeyError, SignatureError, SpecError};
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
+const RELABEL: &str = "run `blindhash volume relabel` with every mount";
+
 /// Why an operation on a volume failed.
 #[derive(Debug, thiserror::Error)]
 #[allow(missing_docs, reason = "each message describes its variant")]
@@ -50,9 +52,45 @@ pub enum Error {
     Mixed(PathBuf, PathBuf, &'static str),
     #[error(
         "{path} holds pool files, and nothing shows which volume they belong to\n  \
-         if they belong to this one, copy volume.json there from another mount"
+         if they belong to this one, copy volume.json and spec there from another mount"
     )]
     Unidentified { path: PathBuf },
+    #[error(
+        "{path} and the other mounts may hold different volumes: its spec.next lists another growth\n  \
+         leave it out; or, if that growth was never signed, remove spec.next there"
+    )]
+    OtherGrowth { path: PathBuf },
+    #[error(
+        "the mounts {0} and {1} are the same drive: they have one label\n  \
+         give it once; if one is a copy that is to be a drive of its own, {RELABEL}"
+    )]
+    Doubled(PathBuf, PathBuf),
+    #[error(
+        "{path} is not one of the same drives as the other mounts: {reason}\n  \
+         leave it out if it is a backup or another host's; if it does belong, {RELABEL}"
+    )]
+    Outsider { path: PathBuf, reason: &'static str },
+    #[error(
+        "the volume has {expected} mounts, and {} are given; missing is the drive that was at {}{}\n  \
+         give them all, and a drive that is lost to `blindhash volume rebalance --retire`\n  \
+         if these are all that it should have, {RELABEL}",
+        expected.saturating_sub(mounts.len()),
+        mounts.join(", and that at "),
+        nowhere.map(|file| format!("\n  {file:08}.pool is on none of these mounts")).unwrap_or_default()
+    )]
+    Missing { expected: usize, mounts: Vec<String>, nowhere: Option<u32> },
+    #[error(
+        "placement.json is damaged, and no label says how many copies the volume should have\n  \
+         {RELABEL}, and with --copies"
+    )]
+    CopiesUnknown,
+    #[error("{path} has changed since this command looked at it\n  check the drive, and try again")]
+    Changed { path: PathBuf },
+    #[error(
+        "{path} is no copy: it is a symbolic link, or another name for some file\n  \
+         put the file itself there, or remove the link"
+    )]
+    Link { path: PathBuf },
     #[error("another command is changing {path}\n  wait until it has finished")]
     Busy { path: PathBuf },
 
@@ -116,7 +154,8 @@ pub enum Error {
     Surplus { files: usize, copies: usize },
     #[error(
         "the volume has {expected} mounts, and {given} are given\n  \
-         give them all, and a drive that is lost to --retire"
+         give them all, and a drive that is lost to `blindhash volume rebalance --retire`\n  \
+         if these are all that it should have, {RELABEL}"
     )]
     MountLeftOut { expected: usize, given: usize },
     #[error(
@@ -135,7 +174,10 @@ pub enum Error {
     Private,
     #[error("the export cannot be larger than the original, which has {0}")]
     ExportSize(PoolSize),
-    #[error("no copy of {0:08}.pool matches the spec\n  run `blindhash volume repair` first")]
+    #[error(
+        "no copy of {0:08}.pool matches the spec\n  \
+         repair the original, with --salvage if need be, or copy from another backup"
+    )]
     NoSoundCopy(u32),
     #[error("the volume has no {file:08}.pool\n  its last file is {last:08}.pool")]
     NoSuchFile { file: u32, last: u32 },
@@ -150,6 +192,24 @@ impl Error {
             Self::Io { cause, .. } => limit_behind(cause).is_some(),
             _ => matches!(self, Self::Memory(_) | Self::Thread(_)),
         }
+    }
+
+    pub(crate) fn not_kept() -> io::Error {
+        io::Error::other("the drive did not keep what was written")
+    }
+
+    /// Whether the cause is that a drive has no room.
+    pub(crate) fn is_full(&self) -> bool {
+        use io::ErrorKind::{QuotaExceeded, StorageFull};
+        matches!(self, Self::Io { cause, .. } if matches!(cause.kind(), StorageFull | QuotaExceeded))
+    }
+
+    /// Whether the cause is that a drive takes no writes, although it can be read.
+    pub(crate) fn is_unwritable(&self) -> bool {
+        use io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
+        let barred =
+            |cause: &io::Error| matches!(cause.kind(), ReadOnlyFilesystem | PermissionDenied);
+        self.is_full() || matches!(self, Self::Io { cause, .. } if barred(cause))
     }
 }
 

@@ -91,9 +91,12 @@ impl Header {
         *self == Self { format: self.format, ..other.clone() }
     }
 
-    pub(crate) fn raw(name: &Name, file_size: PoolSize, format: Format) -> Result<Self> {
-        let mut id = [0; 16];
-        getrandom::fill(&mut id).map_err(Error::Random)?;
+    pub(crate) fn raw(
+        name: &Name,
+        id: [u8; 16],
+        file_size: PoolSize,
+        format: Format,
+    ) -> Result<Self> {
         if file_size.mb() > MAX_FILE_MB {
             return Err(Error::TooLarge);
         }

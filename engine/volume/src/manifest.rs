@@ -1,33 +1,36 @@
 //! A spec that passed its signature, with the header that it lists.
 
-use std::time::{Duration, UNIX_EPOCH};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use blindhash_kernels::{Digest, Stream};
 use blindhash_packet::PoolSize;
 
 use crate::error::{Error, Result};
 use crate::listing::Listing;
-use crate::names::{HEADER, NEXT_SIGNATURE, NEXT_SPEC, SIGNATURE, SPEC};
-use crate::{FileSums, Header, Spec, Trust};
+use crate::names::{HEADER, NEXT_SIGNATURE, NEXT_SPEC, Part, SIGNATURE, SPEC};
+use crate::parity::Layout;
+use crate::signing::{Accepted, Verifier};
+use crate::{FileSums, Header, Spec, Text};
 
 /// What a trusted key says that a volume is.
 #[derive(Debug)]
 pub struct Manifest {
     header: Header,
     size: PoolSize,
-    pub(crate) header_bytes: Vec<u8>,
+    pub(crate) header_text: Text,
     pub(crate) signed: SignedSpec,
 }
 
 /// A spec that passed its signature.
 #[derive(Clone, Debug)]
 pub(crate) struct SignedSpec {
-    pub(crate) spec: Spec,
-    pub(crate) text: Vec<u8>,
-    pub(crate) signature: Vec<u8>,
-    signer: String,
-    key_expired: bool,
-    expires: Option<u64>,
+    pub(crate) spec: Arc<Spec>,
+    pub(crate) text: Text,
+    pub(crate) signature: Text,
+    accepted: Accepted,
+    /// When the signature was put on its mount.
+    written: Option<SystemTime>,
 }
 
 impl Manifest {
@@ -53,21 +56,27 @@ impl Manifest {
 
     /// The length of one file and its parity together.
     pub fn stored_bytes(&self, file: u32) -> u64 {
-        let parity =
-            self.sums(file).parity.map(|_| crate::parity::Layout::new(&self.header).length());
-        self.header.file_length() + parity.unwrap_or(0)
+        self.sums(file).parts().map(|(part, _)| self.length(part)).sum()
+    }
+
+    /// The length of every pool file, or of every parity file.
+    pub fn length(&self, part: Part) -> u64 {
+        match part {
+            Part::Pool => self.header.file_length(),
+            Part::Parity => Layout::new(&self.header).length(),
+        }
     }
 
     /// The fingerprint of the key that signed the spec.
     pub fn signer(&self) -> &str {
-        &self.signed.signer
+        &self.signed.accepted.signer
     }
 
     /// When the volume stops opening because its signature expires, in seconds since 1970.
     ///
     /// Of several good signatures, the one that lasts longest counts.
     pub fn expires(&self) -> Option<u64> {
-        self.signed.expires
+        self.signed.accepted.expires
     }
 
     /// Whether this is `older`, or `older` after growth.
@@ -87,7 +96,7 @@ impl Manifest {
                 humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_secs(seconds))
             )
         });
-        [(bare > 0, no_parity), (self.signed.key_expired, expired)]
+        [(bare > 0, no_parity), (self.signed.accepted.key_expired, expired)]
             .into_iter()
             .filter_map(|(applies, warning)| applies.then_some(warning))
             .chain(expiring)
@@ -101,11 +110,11 @@ impl Manifest {
         listings: impl Iterator<Item = &'a Listing>,
     ) -> Result<Self> {
         let refuse = |reason: String| Error::Header { path: home.dir.join(HEADER), reason };
-        let mut headers = listings.filter_map(|listing| listing.header.as_ref());
-        let bytes = headers.find(|bytes| digest(bytes) == signed.spec.header);
-        let bytes =
-            bytes.ok_or_else(|| refuse("it is missing, or does not match the spec".into()))?;
-        let header = Header::parse(bytes).map_err(refuse)?;
+        let mut headers = listings.filter_map(|listing| listing.text(HEADER));
+        let text = headers.find(|text| digest(text.bytes()) == signed.spec.header);
+        let text =
+            text.ok_or_else(|| refuse("it is missing, or does not match the spec".into()))?;
+        let header = Header::parse(text.bytes()).map_err(refuse)?;
         if !home.dir.path().ends_with(header.name.as_str()) {
             return Err(refuse(format!(
                 "the volume's name is {}, unlike its directory's",
@@ -114,7 +123,7 @@ impl Manifest {
         }
         let size = PoolSize::from_bytes(header.file_size.bytes() * signed.spec.files.len() as u64);
         let size = size.map_err(|error| refuse(error.to_string()))?;
-        Ok(Self { header, size, header_bytes: bytes.clone(), signed })
+        Ok(Self { header, size, header_text: text.clone(), signed })
     }
 }
 
@@ -123,7 +132,7 @@ impl SignedSpec {
     ///
     /// A growth is committed by writing `spec.next` and `spec.next.sig`. They then replace
     /// `spec.sig` and `spec`, in that order, so one of these three pairs is good at every moment.
-    pub(crate) fn newest(listing: &Listing, trust: &Trust) -> Option<Result<Self>> {
+    pub(crate) fn newest(listing: &Listing, trust: &dyn Verifier) -> Option<Result<Self>> {
         let pairs = [(NEXT_SPEC, NEXT_SIGNATURE), (NEXT_SPEC, SIGNATURE), (SPEC, SIGNATURE)];
         let results =
             pairs.into_iter().filter_map(|(spec, sig)| Self::check(listing, spec, sig, trust));
@@ -136,24 +145,30 @@ impl SignedSpec {
         listing: &Listing,
         spec: &str,
         signature: &str,
-        trust: &Trust,
+        trust: &dyn Verifier,
     ) -> Option<Result<Self>> {
         let (text, path) = (listing.text(spec)?, listing.dir.join(spec));
         let Some(signature) = listing.text(signature) else {
             return Some(Err(Error::Unsigned { path }));
         };
-        Some(match trust.verify(text, signature).map(|accepted| (accepted, Spec::parse(text))) {
+        Some(match trust.verify(text.bytes(), signature.bytes()).map(|it| (it, text.spec())) {
             Err(cause) => Err(Error::Signature { path, cause }),
-            Ok((_, Err(cause))) => Err(Error::Spec { path, cause }),
+            Ok((_, Err(cause))) => Err(Error::Spec { path, cause: cause.clone() }),
             Ok((accepted, Ok(spec))) => Ok(Self {
-                spec,
-                text: text.to_vec(),
-                signature: signature.to_vec(),
-                signer: accepted.signer,
-                key_expired: accepted.key_expired,
-                expires: accepted.expires,
+                spec: Arc::clone(spec),
+                text: text.clone(),
+                signature: signature.clone(),
+                accepted,
+                written: listing.signed_at,
             }),
         })
+    }
+
+    /// Whether this is a later signature of the same spec. A signature has its time in whole
+    /// seconds, so within one second the time of its file decides.
+    pub(crate) fn renews(&self, other: &Self) -> bool {
+        let age = |signed: &Self| (signed.accepted.made, signed.written);
+        self.text == other.text && self.signature != other.signature && age(self) > age(other)
     }
 }
 

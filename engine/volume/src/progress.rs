@@ -3,9 +3,12 @@
 use std::num::NonZeroU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::error::{Error, Result};
+
+/// How long a command waits for another process that is writing the same file.
+const LONGEST_WAIT: Duration = Duration::from_secs(600);
 
 /// Counts bytes. Workers add to it, and another thread may watch.
 #[derive(Debug, Default)]
@@ -46,6 +49,19 @@ impl Progress {
         self.done.fetch_add(bytes, Relaxed);
         let seconds = self.bytes_per_second.map_or(0.0, |rate| bytes as f64 / rate.get() as f64);
         self.pause(Duration::from_secs_f64(seconds))
+    }
+
+    /// A running engine may be restoring the same file. This tries `work` again until it is done.
+    pub(crate) fn in_turn<T>(&self, work: impl Fn() -> Result<T>) -> Result<T> {
+        let started = Instant::now();
+        loop {
+            match work() {
+                Err(Error::Busy { .. }) if started.elapsed() < LONGEST_WAIT => {
+                    self.pause(Duration::from_secs(1))?;
+                }
+                result => return result,
+            }
+        }
     }
 
     /// Sleeps, unless or until the work is stopped.

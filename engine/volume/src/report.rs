@@ -1,20 +1,15 @@
 //! The state of every mount and file: `volume status`, `volume verify` and `volume repair`.
 
-use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
-use std::sync::mpsc;
+use std::path::Path;
 
 use blindhash_kernels::Kernel;
 use serde::Serialize;
 
-use crate::check::{Check, Checked};
-use crate::error::{At, Error, Result};
-use crate::flaw::{self, Flaw};
-use crate::repair::in_turn;
-use crate::watch::{LONG_PATIENCE, no_answer};
+use crate::error::{Error, Result};
+use crate::listing::Small;
+use crate::survey::{Doubt, Finding, Findings};
 use crate::{
-    Format, Kind, Lock, Mount, MountState, Outcome, Progress, Repair, Volume, missing_copies,
-    workers,
+    CopyState, Disk, EntryKind, Format, Kind, MountState, Part, Progress, Reader, Volume, site,
 };
 
 /// A volume and everything in it.
@@ -63,281 +58,58 @@ pub struct CopyReport {
     pub pool: CopyState,
     pub parity: Option<CopyState>,
     pub problem: Option<String>,
-    #[serde(skip)]
-    index: usize,
-}
-
-/// The state of one pool file or parity file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum CopyState {
-    /// It is there and its length is right. It was not read.
-    Present,
-    /// It matches the spec.
-    Ok,
-    /// It did not match the spec, and now does.
-    Repaired,
-    /// It does not match the spec, or cannot be read.
-    Damaged,
-    /// It is not there.
-    Missing,
-}
-
-/// What a repair should look at, where reading the whole volume would take too long.
-#[derive(Clone, Debug, Default)]
-pub struct Selection {
-    /// Whether to mend what [`Volume::status`] shows: what is absent or has the wrong length.
-    pub missing: bool,
-    /// Files of which every copy is read and mended, and any that is lacking made.
-    pub files: BTreeSet<u32>,
-}
-
-impl CopyState {
-    /// Whether nothing is known to be wrong.
-    pub fn is_good(self) -> bool {
-        matches!(self, Self::Present | Self::Ok | Self::Repaired)
-    }
 }
 
 impl Volume {
     /// Looks at the names and lengths of the files, without reading them.
     pub fn status(&self) -> Report {
-        self.report(self.glance())
+        self.status_on(&Disk::default())
     }
 
-    /// For each file, the mounts whose copy lacks a part or has the wrong length.
-    pub(crate) fn incomplete_copies(&self) -> Vec<Vec<usize>> {
-        let mut mounts = vec![Vec::new(); self.manifest.file_count() as usize];
-        for (file, copy) in self.glance().iter().filter(|(_, copy)| copy.problem.is_some()) {
-            mounts[*file as usize].push(copy.index);
-        }
-        mounts
-    }
-
-    fn glance(&self) -> Vec<(u32, CopyReport)> {
-        let length = self.manifest.header().file_length();
-        let mut copies = Vec::new();
-        for (index, mount) in self.mounts.iter().enumerate() {
-            for &file in &mount.files {
-                let pool = flaw::open(&mount.dir.pool(file), length..=length).err();
-                let parity = flaw::open(&mount.dir.parity(file), 1..=length).err();
-                copies
-                    .push((file, self.copy_report(file, index, CopyState::Present, pool, parity)));
-            }
-        }
-        copies
+    /// The same, on any drives.
+    pub fn status_on(&self, reader: &dyn Reader) -> Report {
+        self.report(self.glance(reader))
     }
 
     /// Reads every file and compares it with the spec.
     pub fn verify(&self, kernel: Kernel, progress: &Progress) -> Result<Report> {
-        Ok(self.report(self.check_all(kernel, progress)?))
+        self.verify_on(&Disk::default(), kernel, progress)
     }
 
-    /// Verifies, repairs what it can, and gives every file its number of copies.
-    pub fn repair(
+    /// The same, on any drives.
+    pub fn verify_on(
         &self,
-        _: &[Lock],
-        salvage: bool,
+        reader: &dyn Reader,
         kernel: Kernel,
         progress: &Progress,
     ) -> Result<Report> {
-        let holders = self.holders();
-        // A repair reads the file too, so for a lone one a first pass would only cost time.
-        let (mut copies, unchecked) = match &holders[..] {
-            [only] if only.len() == 1 => (Vec::new(), Some((0, only[0]))),
-            _ => (self.check_all(kernel, progress)?, None),
-        };
-        let mut work: Vec<_> = copies
-            .extract_if(.., |(_, copy)| copy.problem.is_some())
-            .map(|(file, copy)| (file, copy.index))
-            .collect();
-        work.extend(unchecked.into_iter().chain(self.copies_to_make(&holders)));
-        copies.extend(self.repair_copies(&work, salvage, kernel, progress)?);
-        Ok(self.report(copies))
+        Ok(self.report(self.check(reader, kernel, progress)?))
     }
 
-    /// Repairs the selected copies, and reads no other file. The rest are reported as
-    /// [`Volume::status`] has them.
-    pub fn repair_only(
+    /// The status, with what a command has found out by reading. A copy that was good then, and
+    /// does not look so now, is reported as it is now.
+    pub(crate) fn report_after(
         &self,
-        _: &[Lock],
-        selection: &Selection,
-        salvage: bool,
-        kernel: Kernel,
-        progress: &Progress,
-    ) -> Result<Report> {
-        let (Selection { missing, files: named }, files) = (selection, self.manifest.file_count());
-        if let Some(&file) = named.range(files..).next() {
-            return Err(Error::NoSuchFile { file, last: files - 1 });
-        }
-        let selected = |file, flawed| named.contains(&file) || *missing && flawed;
-        let mut copies = self.glance();
-        let mut work: Vec<_> = copies
-            .extract_if(.., |(file, copy)| selected(*file, copy.problem.is_some()))
-            .map(|(file, copy)| (file, copy.index))
-            .collect();
-        let lacking = self.copies_to_make(&self.holders());
-        work.extend(lacking.into_iter().filter(|&(file, _)| selected(file, true)));
-        copies.extend(self.repair_copies(&work, salvage, kernel, progress)?);
-        Ok(self.report(copies))
-    }
-
-    fn repair_copies(
-        &self,
-        work: &[(u32, usize)],
-        salvage: bool,
-        kernel: Kernel,
-        progress: &Progress,
-    ) -> Result<Vec<(u32, CopyReport)>> {
-        work.iter().for_each(|&(file, _)| progress.expect(3 * self.manifest.stored_bytes(file)));
-        let repair = |&(file, mount): &_| {
-            Ok((file, self.repair_copy(file, mount, salvage, kernel, progress)?))
-        };
-        workers::map(work, workers::writers(), repair)
-    }
-
-    /// The `(file, mount)` of each copy that a repair should add.
-    fn copies_to_make(&self, holders: &[Vec<usize>]) -> Vec<(u32, usize)> {
-        let takes_files = |mount: &Mount| mount.is_member() && !mount.dir.is_retired();
-        let mounts =
-            Vec::from_iter((0..self.mounts.len()).filter(|&m| takes_files(&self.mounts[m])));
-        let mut wanted = missing_copies(holders, &mounts, self.placement.copies);
-        wanted.retain(|&(file, _)| !holders[file as usize].is_empty());
-        wanted
-    }
-
-    /// Reads every file, and returns the `(file, mount)` of each copy that falls short.
-    pub(crate) fn flawed_copies(
-        &self,
-        kernel: Kernel,
-        progress: &Progress,
-    ) -> Result<Vec<(u32, usize)>> {
-        let copies = self.check_all(kernel, progress)?;
-        for dir in self.mounts.iter().map(|mount| &mount.dir) {
-            dir.hangs().since().map_or(Ok(()), |_| Err(no_answer()).at("read", dir.path()))?;
-        }
-        let flawed = copies.into_iter().filter(|(_, copy)| copy.problem.is_some());
-        Ok(flawed.map(|(file, copy)| (file, copy.index)).collect())
-    }
-
-    fn repair_copy(
-        &self,
-        file: u32,
-        index: usize,
-        salvage: bool,
-        kernel: Kernel,
-        progress: &Progress,
-    ) -> Result<CopyReport> {
-        let (manifest, target) = (&*self.manifest, &self.mounts[index].dir);
-        if target.hangs().since().is_some() {
-            let [pool, parity] = [(); 2].map(|()| Some(Flaw::Unreadable(no_answer())));
-            return Ok(self.copy_report(file, index, CopyState::Present, pool, parity));
-        }
-        let others =
-            &self.dirs_with(file).filter(|dir| *dir != target).cloned().collect::<Vec<_>>();
-        let repair =
-            Repair { manifest, file, target, others, spare: None, salvage, kernel, progress };
-        let mut report = self.copy_report(file, index, CopyState::Present, None, None);
-        let mut state = |result, path: PathBuf| match result {
-            Ok(Outcome::Unharmed) => Ok(CopyState::Ok),
-            Ok(Outcome::Restored) => Ok(CopyState::Repaired),
-            Err(error) if matches!(error, Error::Stopped) || error.is_host_limit() => Err(error),
-            Err(error) => {
-                report.problem.get_or_insert(error.to_string());
-                Ok(if path.exists() { CopyState::Damaged } else { CopyState::Missing })
+        reader: &dyn Reader,
+        earlier: impl Iterator<Item = ((u32, usize), Finding)>,
+    ) -> Report {
+        let mut findings = self.glance(reader);
+        for (copy, finding) in Findings::from_iter(earlier) {
+            let looks_good = findings.get(&copy).is_some_and(|now| now.problem.is_none());
+            if copy.0 < self.manifest.file_count() && (looks_good || finding.problem.is_some()) {
+                findings.insert(copy, finding);
             }
-        };
-        let pool = state(in_turn(progress, || repair.pool(drop)), target.pool(file))?;
-        let parity = report.parity.map(|_| in_turn(progress, || repair.parity()));
-        let parity = parity.map(|result| state(result, target.parity(file))).transpose()?;
-        Ok(CopyReport { pool, parity, ..report })
-    }
-
-    /// Every mount is read at once, each with its share of the cores.
-    fn check_all(&self, kernel: Kernel, progress: &Progress) -> Result<Vec<(u32, CopyReport)>> {
-        let mounts = self.mounts.iter().enumerate().filter(|(_, mount)| !mount.files.is_empty());
-        let (mounts, manifest) = (mounts.collect::<Vec<_>>(), &*self.manifest);
-        for &file in mounts.iter().flat_map(|(_, mount)| &mount.files) {
-            progress.expect(manifest.stored_bytes(file));
         }
-        let (sender, reports) = mpsc::channel();
-        workers::map(&mounts, mounts.len(), |&(index, mount)| {
-            let (dir, cores) = (&mount.dir, workers::cores().div_ceil(mounts.len()));
-            let files: Vec<_> = mount.files.iter().copied().collect();
-            let check = Check { manifest, dir, kernel, cores, through: None, progress };
-            check.run_watched(&files, &dir.hangs().watch(LONG_PATIENCE), |checked, _| {
-                let Checked { file, pool, parity } = checked;
-                let report = self.copy_report(file, index, CopyState::Ok, pool.err(), parity);
-                let _ = sender.send((file, report));
-                Ok(())
-            })
-        })?;
-        Ok(reports.try_iter().collect())
+        self.report(findings)
     }
 
-    fn copy_report(
-        &self,
-        file: u32,
-        index: usize,
-        good: CopyState,
-        pool: Option<Flaw>,
-        parity: Option<Flaw>,
-    ) -> CopyReport {
-        let dir = &self.mounts[index].dir;
-        let parity = self.manifest.sums(file).parity.map(|_| parity);
-        let state = |flaw: &Option<Flaw>| match flaw {
-            None => good,
-            Some(Flaw::Missing) => CopyState::Missing,
-            Some(_) => CopyState::Damaged,
-        };
-        let describe =
-            |path: PathBuf, flaw: Option<&Flaw>| Some(format!("{}: {}", path.display(), flaw?));
-        let parity_problem = describe(dir.parity(file), parity.as_ref().and_then(Option::as_ref));
-        CopyReport {
-            mount: text(dir.mount()),
-            pool: state(&pool),
-            parity: parity.as_ref().map(state),
-            problem: describe(dir.pool(file), pool.as_ref()).or(parity_problem),
-            index,
-        }
-    }
-
-    fn report(&self, mut copies: Vec<(u32, CopyReport)>) -> Report {
-        let mount_report = |(index, mount): (usize, &Mount)| MountReport {
-            path: text(mount.dir.mount()),
-            state: mount.state.to_string(),
-            files: copies
-                .iter()
-                .filter(|(_, c)| c.index == index && c.pool != CopyState::Missing)
-                .count(),
-            problem: match &mount.state {
-                MountState::Current => None,
-                MountState::Behind => {
-                    Some("its spec, signature or header is old or damaged".into())
-                }
-                MountState::Ahead => Some("it shows a growth that no trusted key signed".into()),
-                MountState::Empty => Some("it holds nothing of this volume".into()),
-                MountState::Unavailable(why) => Some(why.clone()),
-            },
-        };
-        let mounts: Vec<_> = self.mounts.iter().enumerate().map(mount_report).collect();
-        copies.sort_by_key(|(file, copy)| (*file, copy.index));
-        let mut copies = copies.into_iter().peekable();
-        let file_report = |file| {
-            let own = std::iter::from_fn(|| copies.next_if(|(number, _)| *number == file));
-            let copies: Vec<_> = own.map(|(_, copy)| copy).collect();
-            let good = copies.iter().filter(|copy| copy.pool.is_good()).count();
-            let state = match good {
-                0 if copies.iter().all(|copy| copy.pool == CopyState::Missing) => "missing",
-                0 => "damaged",
-                _ if good < self.placement.copies || copies.iter().any(|c| c.problem.is_some()) => {
-                    "degraded"
-                }
-                _ => "ok",
-            };
-            FileReport { name: format!("{file:08}.pool"), state, copies }
-        };
-        let files: Vec<_> = (0..self.manifest.file_count()).map(file_report).collect();
+    pub(crate) fn report(&self, findings: Findings) -> Report {
+        let mut mounts =
+            Vec::from_iter((0..self.mounts.len()).map(|it| self.mount_report(it, &findings)));
+        mounts.extend(self.absentees());
+        let files = Vec::from_iter(
+            (0..self.manifest.file_count()).map(|it| self.file_report(it, &findings)),
+        );
         let header = self.manifest.header();
         Report {
             name: header.name.to_string(),
@@ -349,11 +121,93 @@ impl Volume {
             signer: self.manifest.signer().to_owned(),
             healthy: mounts.iter().all(|m| m.problem.is_none())
                 && files.iter().all(|f| f.state == "ok"),
-            warnings: self.warnings(),
+            warnings: [self.warnings(), self.remarks()].concat(),
             mounts,
             files,
             format: header.format,
         }
+    }
+
+    fn mount_report(&self, index: usize, findings: &Findings) -> MountReport {
+        let (mount, roll) = (&self.mounts[index], &self.roll);
+        let is_stale = roll.set.is_some()
+            && roll.counts(index)
+            && mount.listing.label.sound().map(|it| &it.set) != roll.set.as_ref();
+        let stale = is_stale.then(|| match mount.listing.label {
+            Small::Absent => "it has no label yet".to_owned(),
+            _ => "its label is out of date".to_owned(),
+        });
+        let (state, problem) = match (self.stranger(index), mount.problem().or(stale)) {
+            (Some(error @ Error::Doubled(..)), _) => ("doubled".into(), Some(error.to_string())),
+            (Some(error), _) => ("foreign".into(), Some(error.to_string())),
+            (None, problem @ Some(_)) if mount.state == MountState::Current => {
+                ("behind".into(), problem)
+            }
+            (None, problem) => (mount.state.to_string(), problem),
+        };
+        let held =
+            findings.iter().filter(|(copy, it)| copy.1 == index && it.pool != CopyState::Missing);
+        MountReport { path: text(mount.dir.mount()), state, files: held.count(), problem }
+    }
+
+    /// The drives of the set that are not among the mounts.
+    fn absentees(&self) -> Vec<MountReport> {
+        let absentee = |path: &str, problem: String| MountReport {
+            path: path.into(),
+            state: "missing".into(),
+            files: 0,
+            problem: Some(problem),
+        };
+        let named = self.roll.missing.iter().map(|&member| {
+            let problem = "this drive is not among the mounts\n  \
+                           give it; or, if it is lost, give it to `blindhash volume rebalance --retire`";
+            absentee(self.roll.mount_of(member), problem.into())
+        });
+        let unnamed = self.incomplete().filter(|error| matches!(error, Error::MountLeftOut { .. }));
+        named.chain(unnamed.map(|error| absentee("(unknown)", error.to_string()))).collect()
+    }
+
+    fn file_report(&self, file: u32, findings: &Findings) -> FileReport {
+        let own = Vec::from_iter(findings.range((file, 0)..(file + 1, 0)));
+        let copy_report = |&(&(_, mount), finding): &(&(u32, usize), &Finding)| {
+            let (Finding { pool, parity, problem }, mount) = (finding.clone(), &self.mounts[mount]);
+            // It may lead to one of the other copies.
+            let is_link = own.len() > 1
+                && mount.listing.parts.get(&(file, Part::Pool)) == Some(&EntryKind::Link);
+            let link = is_link.then(|| Error::Link { path: mount.dir.pool(file) }.to_string());
+            CopyReport { mount: text(mount.dir.mount()), pool, parity, problem: problem.or(link) }
+        };
+        let copies = Vec::from_iter(own.iter().map(copy_report));
+        let good = || own.iter().filter(|(_, finding)| finding.pool.is_good());
+        let is_short =
+            good().filter(|(copy, _)| self.roll.counts(copy.1)).count() < self.placement.copies;
+        let state = match good().count() {
+            0 if copies.iter().all(|copy| copy.pool == CopyState::Missing) => "missing",
+            0 => "damaged",
+            _ if is_short || copies.iter().any(|copy| copy.problem.is_some()) => "degraded",
+            _ => "ok",
+        };
+        FileReport { name: Part::Pool.name(file), state, copies }
+    }
+
+    /// What is worth knowing about the mounts, and is no fault.
+    fn remarks(&self) -> Vec<String> {
+        let (roll, mounts) = (&self.roll, || self.mounts.iter().enumerate());
+        let counting = mounts().filter(|&(it, mount)| roll.counts(it) && mount.is_member());
+        let mut remarks = site::shared_disks(
+            counting.map(|(_, it)| (&it.dir, &it.listing.site)),
+            self.placement.copies,
+        );
+        let retired = mounts().filter(|&(index, _)| roll.retired[index]);
+        remarks.extend(retired.map(|(_, it)| format!("{} is retired", text(it.dir.mount()))));
+        remarks.extend(match roll.doubt {
+            Some(Doubt::Copies) => Some(Error::CopiesUnknown.to_string()),
+            Some(Doubt::Surplus { files }) => {
+                Some(Error::Surplus { files, copies: self.placement.copies }.to_string())
+            }
+            Some(Doubt::LeftOut { .. }) | None => None,
+        });
+        remarks
     }
 }
 

@@ -6,7 +6,7 @@ use blindhash_kernels::Digest;
 
 use crate::hex::from_hex;
 use crate::limits::MAX_FILES;
-use crate::names::{HEADER, numbered};
+use crate::names::{HEADER, Part, numbered};
 
 /// A parsed spec. Parsing proves nothing about who wrote it: see [`Manifest`](crate::Manifest).
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -24,6 +24,21 @@ pub struct FileSums {
     pub pool: Digest,
     /// The parity file's, if the volume has one for this file.
     pub parity: Option<Digest>,
+}
+
+impl FileSums {
+    /// The digest of one part, if the spec lists it.
+    pub fn of(&self, part: Part) -> Option<Digest> {
+        match part {
+            Part::Pool => Some(self.pool),
+            Part::Parity => self.parity,
+        }
+    }
+
+    /// The pool file, and then the parity if the spec lists one.
+    pub(crate) fn parts(&self) -> impl DoubleEndedIterator<Item = (Part, Digest)> {
+        Part::BOTH.into_iter().filter_map(|part| Some((part, self.of(part)?)))
+    }
 }
 
 /// Why text is not a spec.

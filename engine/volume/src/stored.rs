@@ -13,6 +13,7 @@ use zeroize::Zeroizing;
 
 use crate::error::{At, Result};
 use crate::progress::Progress;
+use crate::regular;
 use crate::watch::{Watch, Watched, no_answer};
 
 pub(crate) enum Stored {
@@ -35,10 +36,12 @@ enum Call {
 impl Stored {
     /// With a watch, every call on the file is made under it.
     pub(crate) fn open(path: &Path, watch: Option<&Watch>) -> Result<Self> {
-        let Some(watch) = watch else { return File::open(path).map(Self::Near).at("open", path) };
+        let Some(watch) = watch else {
+            return regular::open(path).map(Self::Near).at("open", path);
+        };
         let ((calls, incoming), owned) = (mpsc::channel(), path.to_owned());
         let results = watch.start(move |results| {
-            let file = match File::open(owned) {
+            let file = match regular::open(&owned) {
                 Ok(file) => Self::Near(file),
                 Err(error) => return drop(results.send(Err(error))),
             };

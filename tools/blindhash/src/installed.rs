@@ -99,6 +99,7 @@ pub(crate) fn complete(
     }
     arguments.splice(3..3, added);
     let is_first = matches!((verb, mounts), ("create", Some(_)) | ("copy", Some("to")));
+    let is_dry = arguments.iter().any(|argument| argument == "--dry-run");
     if is_first && cli.try_get_matches_from(&arguments).is_ok() {
         let mounts = engine.paths("mount");
         if let Some(absent) = mounts.iter().find(|mount| !mount.is_dir()) {
@@ -107,7 +108,7 @@ pub(crate) fn complete(
                 absent.display()
             );
         }
-        mounts.iter().try_for_each(|mount| hand_over(mount, volume))?;
+        mounts.iter().filter(|_| !is_dry).try_for_each(|mount| hand_over(mount, volume))?;
     }
     Ok(arguments)
 }

@@ -14,8 +14,13 @@ macro_rules! say {
 }
 pub(crate) use say;
 
+/// Prints a warning. The work goes on even if nobody can read it.
+pub(crate) fn warn(warning: &str) {
+    let _ = io::Write::write_all(&mut io::stderr(), format!("warning: {warning}\n").as_bytes());
+}
+
 /// The choice between output for people and for programs.
-#[derive(Clone, Copy, clap::Args)]
+#[derive(Clone, Copy, Default, clap::Args)]
 pub(crate) struct Format {
     /// Print JSON
     #[arg(long)]

@@ -63,6 +63,20 @@ impl Drives {
         self.snapshot()
     }
 
+    /// Runs a command on one mount, as a release that knows no labels would let an operator do.
+    #[track_caller]
+    pub fn on_one_alone(&self, mount: &str, arguments: &str) -> Run {
+        let kept =
+            ["label.json", "placement.json"].map(|name| self.path(mount).join("main").join(name));
+        let kept = kept.map(|path| (fs::read(&path).ok(), path));
+        kept.iter().for_each(|(_, path)| drop(fs::remove_file(path)));
+        let run = self.run(&format!("volume {arguments} --mount {mount}"));
+        for (bytes, path) in kept {
+            bytes.map_or_else(|| drop(fs::remove_file(&path)), |it| fs::write(&path, it).unwrap());
+        }
+        run
+    }
+
     /// Puts the signed pool of the known answers on a mount.
     pub fn write_known(&self, mount: &str, files: u32) {
         let key = SignKey::parse(self.read("k.key").as_bytes()).unwrap();

@@ -23,6 +23,12 @@ impl Mounted {
         Self { path: site.path(dir), server: None }
     }
 
+    /// Shows the directory `source` at `dir` too, with options such as `ro`.
+    pub fn bind(site: &Site, source: &str, dir: &str, options: &str) -> Self {
+        run(site, &format!("mount --bind -o {options} {source} {dir}"));
+        Self { path: site.path(dir), server: None }
+    }
+
     /// Mounts a new ext4 on a loop device with sectors of this size.
     pub fn ext4(site: &Site, dir: &str, sector_bytes: usize) -> Self {
         Self::on_loop(site, dir, "ext4 -b 4096", sector_bytes)

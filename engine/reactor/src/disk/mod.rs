@@ -74,6 +74,8 @@ pub(crate) enum Next {
 pub(crate) struct Source {
     pub(crate) file: Arc<DirectFile>,
     pub(crate) mount: usize,
+    /// How the file looked just before it was vouched for.
+    pub(crate) stamp: crate::stamp::Stamp,
     /// Where it lies on its device. It has matched the spec when read from there.
     pub(crate) map: Option<FileMap>,
     /// Whether its reads use polled completions.

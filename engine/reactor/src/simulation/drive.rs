@@ -9,7 +9,7 @@ use blindhash_kernels::{RECORD_BYTES, seal};
 use blindhash_volume::Format;
 use fastrand::Rng;
 
-use super::pool::{FILE_BYTES, MAX_FILES, contents};
+use super::pool::{FILE_BYTES, MAX_FILES, contents, twin};
 use crate::map::SECTOR_BYTES;
 
 const EIO: i32 = 5;
@@ -22,6 +22,10 @@ pub(super) struct Drive {
     /// It completes its reads in order, and at most this many a second.
     pub(super) rate: u32,
     pub(super) files: BTreeMap<u32, Vec<Harm>>,
+    /// How often each file has been written over.
+    pub(super) writes: BTreeMap<u32, u32>,
+    /// Whether its spec is another volume's.
+    pub(super) is_foreign: bool,
     /// Its present trouble, and when that ends.
     pub(super) spell: Option<(Spell, Duration)>,
     pub(super) queue: VecDeque<Flight>,
@@ -56,6 +60,8 @@ pub(super) enum Flaw {
     /// Valid sectors from 33 sectors on, where the records lie at the same offsets.
     FromFurtherOn,
     FromAnotherFile,
+    /// Other blocks that pass every check, as a separately grown copy has.
+    Twin,
 }
 
 /// Passing trouble with a whole drive.
@@ -92,8 +98,23 @@ impl Harm {
 
 impl Drive {
     pub(super) fn new(format: Format, alignment: usize, rate: u32) -> Self {
-        let (files, queue) = Default::default();
-        Self { format, alignment, rate, files, spell: None, queue, completed: 0, spoiled: 0 }
+        let (files, writes, is_foreign, queue) = Default::default();
+        Self {
+            format,
+            alignment,
+            rate,
+            files,
+            writes,
+            is_foreign,
+            spell: None,
+            queue,
+            completed: 0,
+            spoiled: 0,
+        }
+    }
+
+    pub(super) fn writes(&self, file: u32) -> u32 {
+        self.writes.get(&file).copied().unwrap_or(0)
     }
 
     pub(super) fn spell(&self, now: Duration) -> Option<Spell> {
@@ -145,6 +166,9 @@ impl Drive {
 
     fn fill(&self, sector: &mut [u8], (file, at): (u32, usize), flaw: Option<Flaw>, rng: &mut Rng) {
         let (length, step) = (sector.len(), 33 * SECTOR_BYTES);
+        if flaw == Some(Flaw::Twin) {
+            return sector.copy_from_slice(&twin(self.format, file)[at..at + length]);
+        }
         let (file, from) = match flaw {
             Some(Flaw::FromFurtherOn) if at + step + length <= FILE_BYTES => (file, at + step),
             Some(Flaw::FromFurtherOn | Flaw::FromAnotherFile) => ((file + 1) % MAX_FILES, at),

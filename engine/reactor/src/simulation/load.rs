@@ -164,6 +164,21 @@ fn a_paused_drive_costs_no_request_and_returns_without_being_hashed() {
 }
 
 #[test]
+fn a_stopped_drive_of_eight_costs_little_more_than_its_own_share() {
+    for (cores, stopped) in [(2, 0), (8, 3), (64, 7)] {
+        let mut world = host(cores, &[3000; 8]);
+        let offered = 2.0 * capacity(&world);
+        world.load(offered, SECOND);
+        let healthy = answered_under(&mut world, offered, 3 * SECOND);
+        world.drives[stopped].spell = Some((Spell::Paused, Duration::MAX));
+        world.load(offered, 2 * SECOND);
+        let share = answered_under(&mut world, offered, 4 * SECOND) / healthy;
+        println!("{cores} cores: {share:.3} of the healthy rate");
+        assert!(share >= 0.8, "{cores} cores: {share:.2} of the healthy rate");
+    }
+}
+
+#[test]
 fn a_drive_whose_reads_never_end_is_replaced() {
     let mut world = host(8, &[20_000; 2]);
     world.drives[0].spell = Some((Spell::Paused, Duration::MAX));

@@ -5,7 +5,9 @@
 
 mod drive;
 mod faults;
+mod ledger;
 mod load;
+mod overwrites;
 mod pool;
 mod worker;
 mod world;

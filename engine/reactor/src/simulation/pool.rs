@@ -9,11 +9,14 @@ use blindhash_volume::{Format, Header, Kind};
 use fastrand::Rng;
 
 pub(super) const MAX_FILES: u32 = 24;
+pub(super) const TWIN_FILES: u32 = 3;
 pub(super) const FILE_BYTES: usize = FILE_BLOCKS as usize * RECORD_BYTES;
 const FILE_BLOCKS: u64 = 15_625;
 
-static FORMAT_1: LazyLock<Vec<u8>> = LazyLock::new(|| records(Format::One));
-static FORMAT_2: LazyLock<Vec<u8>> = LazyLock::new(|| records(Format::Two));
+static FORMAT_1: LazyLock<Vec<u8>> = LazyLock::new(|| records(Format::One, MAX_FILES, 0));
+static FORMAT_2: LazyLock<Vec<u8>> = LazyLock::new(|| records(Format::Two, MAX_FILES, 0));
+static TWINS: LazyLock<[Vec<u8>; 2]> =
+    LazyLock::new(|| [Format::One, Format::Two].map(|format| records(format, TWIN_FILES, 1)));
 
 pub(super) fn header(format: Format) -> Header {
     let (name, file_size) = ("sim".parse().unwrap(), PoolSize::from_mb(1).unwrap());
@@ -24,6 +27,11 @@ pub(super) fn header(format: Format) -> Header {
 pub(super) fn contents(format: Format, file: u32) -> &'static [u8] {
     let all = if format == Format::One { &FORMAT_1 } else { &FORMAT_2 };
     &all[file as usize * FILE_BYTES..][..FILE_BYTES]
+}
+
+/// That file of a separately grown copy.
+pub(super) fn twin(format: Format, file: u32) -> &'static [u8] {
+    &TWINS[format as usize - 1][file as usize * FILE_BYTES..][..FILE_BYTES]
 }
 
 /// A question about the first `files`, with any number of reads unless that is given.
@@ -38,7 +46,7 @@ pub(super) fn question(rng: &mut Rng, files: u32, reads: Option<u32>) -> (Query,
     (query, salt2)
 }
 
-fn records(format: Format) -> Vec<u8> {
+fn records(format: Format, files: u32, shift: u64) -> Vec<u8> {
     let tags = header(format).tags();
-    (0..u64::from(MAX_FILES) * FILE_BLOCKS).flat_map(|n| tags.seal(n, &block(n))).collect()
+    (0..u64::from(files) * FILE_BLOCKS).flat_map(|n| tags.seal(n, &block(n + shift))).collect()
 }

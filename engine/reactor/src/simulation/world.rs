@@ -19,11 +19,12 @@ use crate::disk::{BUFFER_BYTES, Disk, Read};
 use crate::map::{CopyId, Map};
 use crate::pipeline::{Fault, Output, Pipeline};
 use crate::traffic::Traffic;
-use crate::upkeep::{Ledger, Mode, Survey, Task};
+use crate::upkeep::{Ledger, Mode, SHORTEST_PAUSE, Survey, Task};
 
 /// How long a core takes to turn to something new.
 const REACTION: Duration = Duration::from_micros(100);
-const UPKEEP_TICK: Duration = Duration::from_millis(250);
+/// The supervisor looks for work as often as the watchers of a small volume look for writes.
+const UPKEEP_TICK: Duration = SHORTEST_PAUSE;
 
 pub(super) struct Shape {
     pub(super) cores: usize,
@@ -46,6 +47,11 @@ pub(super) struct World {
     pub(super) hashed: usize,
     /// The faults that the cores have reported.
     pub(super) faults: usize,
+    /// A request that was sent up to this time may have read a file that was written over, before
+    /// the engine could know.
+    pub(super) excused_until: Option<Duration>,
+    /// For each copy, how often its file had been written over when it was vouched for.
+    stamps: worker::Stamps,
     seed: u64,
     cores: Vec<Core>,
     /// By time, and then in the order of scheduling.
@@ -99,7 +105,7 @@ impl World {
         let size = PoolSize::from_mb(files).unwrap();
         let mut ledger =
             Ledger::new(pool::header(drives[0].format), size, mounts, Mode::VerifyFirst);
-        ledger.load(size, Placement { copies, mounts });
+        ledger.load(size, Placement { copies, mounts }, (0..mounts).collect());
         let (map, traffic) = (Arc::new(ledger.map()), Arc::new(Traffic::new(mounts)));
         let core = |_| {
             let (map, traffic, counters) =
@@ -119,6 +125,8 @@ impl World {
             requests: Vec::new(),
             hashed: 0,
             faults: 0,
+            excused_until: None,
+            stamps: BTreeMap::new(),
             seed,
             cores: (0..cores).map(core).collect(),
             events: BTreeMap::from([((Duration::ZERO, 0), Event::UpkeepTick)]),
@@ -195,7 +203,9 @@ impl World {
             }
             Event::UpkeepTick => {
                 self.schedule(now + UPKEEP_TICK, Event::UpkeepTick);
-                return self.assign();
+                if !worker::watch(&mut self.ledger, &self.drives, &self.stamps, now) {
+                    return self.assign();
+                }
             }
             Event::Fault(Fault::Copy { id, epoch, .. }) => {
                 _ = self.ledger.read_failed(id, epoch, now)
@@ -205,17 +215,19 @@ impl World {
             Event::Fault(Fault::Host(_)) => unreachable!("the host has no limits"),
             Event::Locate(id) => {
                 let drive = &self.drives[self.ledger.place(id).1];
-                worker::locate(&mut self.ledger, drive, id, now);
+                worker::locate(&mut self.ledger, drive, &mut self.stamps, id, now);
             }
             Event::Finish(mount, task) => {
                 let drive = &mut self.drives[mount];
                 if let Some(until) = drive.paused_until(now) {
                     return self.schedule(until, Event::Finish(mount, task));
                 }
-                self.hashed += worker::finish(&mut self.ledger, (mount, drive), &task, now);
+                self.hashed +=
+                    worker::finish(&mut self.ledger, (mount, drive), &mut self.stamps, &task, now);
             }
         }
         self.assign();
+        self.ledger.assert_invariants();
         // Views reach each core in order, and late.
         self.last_published = self.after_ms(0..20).max(self.last_published);
         let map = Arc::new(self.ledger.map());
@@ -245,7 +257,8 @@ impl World {
             Output::Reply(request, salt2) => {
                 let request = &mut self.requests[request];
                 let right = salt2 == self.questions[request.question].1;
-                assert!(right, "seed {}: a wrong Salt2 was sent", self.seed);
+                let excused = Some(request.sent) <= self.excused_until;
+                assert!(right || excused, "seed {}: a wrong Salt2 was sent", self.seed);
                 assert_eq!(request.took.replace(now - request.sent), None, "a second reply");
             }
             Output::Fault(fault) => faults.push(fault),

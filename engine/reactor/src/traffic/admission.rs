@@ -26,6 +26,8 @@ pub(super) struct Admission {
     limit: usize,
     /// How long a request takes when it does not queue.
     unloaded: Option<Duration>,
+    /// Whether the last answers came while the limit was at its least.
+    answered_at_least: bool,
     round: Round,
 }
 
@@ -39,7 +41,7 @@ struct Round {
 
 impl Default for Admission {
     fn default() -> Self {
-        Self { limit: AT_FIRST, unloaded: None, round: Round::default() }
+        Self { limit: AT_FIRST, unloaded: None, answered_at_least: false, round: Round::default() }
     }
 }
 
@@ -70,8 +72,10 @@ impl Admission {
 
     fn judge(&mut self, round: &Round) {
         if let Some(mean) = round.answered.time.checked_div(round.answered.requests) {
-            // At the least limit nothing queues, so a longer time is the drives' own.
-            let before = self.unloaded.filter(|_| self.limit > LEAST);
+            // At the least limit nothing queues, so a longer time is the drives' own. But the first
+            // answers there may be to requests that were admitted earlier, and held by a pause.
+            let was_least = std::mem::replace(&mut self.answered_at_least, self.limit == LEAST);
+            let before = self.unloaded.filter(|_| !(was_least && self.answered_at_least));
             self.unloaded = Some(before.map_or(mean, |before| before.min(mean)));
         }
         let wait = self.unloaded.unwrap_or_default() + QUEUEING;

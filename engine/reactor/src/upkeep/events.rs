@@ -27,12 +27,15 @@ pub(crate) struct Survey {
     pub(crate) current: bool,
     /// Copies whose pool file or parity has been removed, replaced, cut or written to.
     pub(crate) changed: Vec<CopyId>,
-    /// Copies that should have another map than they have.
+    /// Copies to verify again while they are served: they should have another map than they have,
+    /// or something has been done to their files that shows no write.
     pub(crate) moved: Vec<CopyId>,
     /// Copies that a rebalance has taken away.
     pub(crate) departed: Vec<CopyId>,
     /// How the mount says that the files should be spread, if it is to be believed.
     pub(crate) placement: Option<Placement>,
+    /// What is wrong with its small files.
+    pub(crate) problem: Option<String>,
     /// Whether it is to get no more files.
     pub(crate) retired: bool,
     /// Whether a command was changing it.
@@ -48,7 +51,7 @@ pub(crate) enum Finding {
     Verified { alignment: usize, parity_sound: bool, restored: bool },
     /// It needs repair. If it is `misleading`, blocks that pass their CRC may still be wrong.
     Flawed { misleading: bool },
-    /// The damage lies within these byte ranges.
+    /// The damage lies within these byte ranges, and the rest has been vouched for.
     Located { alignment: usize, damage: Vec<Range<u64>> },
     /// A repair failed.
     Unrepaired,

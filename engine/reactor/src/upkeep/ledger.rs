@@ -3,8 +3,6 @@
 //! The ledger knows no file, thread or clock. It is told what happened, and asked for each mount's
 //! next task. A copy becomes sound in one way only: [`Finding::Verified`].
 
-use std::collections::BTreeSet;
-use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -13,6 +11,7 @@ use blindhash_volume::{Header, Placement, missing_copies};
 
 use super::backoff::Backoff;
 use super::events::{Finding, Survey, Task};
+use super::records::{CopyRecord, Health, Mode, MountRecord, Need, Tenure, Turn};
 use crate::map::{CopyId, Map, Replica};
 
 /// How often a mount's directory is looked at.
@@ -33,88 +32,9 @@ pub(crate) struct Ledger {
     to_make_up: bool,
     /// The copies that have left since [`Ledger::take_released`].
     released: Vec<CopyId>,
-    mode: Mode,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Mode {
-    VerifyFirst,
-    ServeAtOnce,
-    /// The cores read images in RAM, which trouble on the drives does not touch.
-    Resident,
-}
-
-pub(super) struct CopyRecord {
-    pub(super) file: u32,
-    pub(super) mount: usize,
-    pub(super) health: Health,
-    pub(super) tenure: Tenure,
-    pub(super) need: Option<Need>,
-    /// Whether the last attempt to repair it failed.
-    pub(super) unrepaired: bool,
-    epoch: u32,
-    alignment: usize,
-    retry: Backoff,
-    deferred_until: Duration,
-    /// Its entry in its mount's `work`.
-    turn: Option<Turn>,
-}
-
-#[derive(Clone, PartialEq, Eq)]
-pub(super) enum Health {
-    Offline,
-    /// Read only when no better copy can be, and never within these ranges.
-    Suspect(Arc<[Range<u64>]>),
-    /// In service after a quick look.
-    Unverified,
-    Sound,
-}
-
-/// Whether a copy belongs on its mount.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Tenure {
-    /// It is to be made, even where a rebalance once took one away.
-    Wanted,
-    Kept,
-    /// A rebalance has removed it. Its descriptor is served until enough others are sound.
-    Leaving,
-    Left,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Need {
-    Glance,
-    Mend,
-    Check,
-}
-
-/// The order of work: first what gives a file a copy in service.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Turn {
-    covered: bool,
-    need: Need,
-    id: CopyId,
-}
-
-#[derive(Default)]
-pub(super) struct MountRecord {
-    /// `None` until the first survey.
-    pub(super) online: Option<bool>,
-    /// Whether it has stopped completing reads. Its copies are kept for when it goes on.
-    silent: bool,
-    /// The limit of the host that its last task ran into.
-    pub(super) obstacle: Option<String>,
-    pub(super) copies: Vec<CopyId>,
-    work: BTreeSet<Turn>,
-    busy: bool,
-    /// Whether the next survey may write the metadata.
-    update: bool,
-    /// These three are what its last survey found.
-    placement: Option<Placement>,
-    retired: bool,
-    locked: bool,
-    survey: Backoff,
-    hold: Backoff,
+    /// The mounts that take files, in the order of their ring.
+    ring: Vec<usize>,
+    pub(super) mode: Mode,
 }
 
 impl Ledger {
@@ -128,19 +48,23 @@ impl Ledger {
             placement: Placement { copies: 1, mounts },
             to_make_up: false,
             released: Vec::new(),
+            ring: Vec::new(),
             mode,
         }
     }
 
     /// Takes up the volume's size, looks at every mount again, and retries whatever was put off.
-    pub(crate) fn load(&mut self, size: PoolSize, placement: Placement) {
+    ///
+    /// A mount that is not in the `ring` may be read and repaired, and gets no new file or spec.
+    pub(crate) fn load(&mut self, size: PoolSize, placement: Placement, ring: Vec<usize>) {
         (self.size, self.placement, self.to_make_up) = (size.max(self.size), placement, true);
         self.by_file.resize((self.size.mb() / self.header.file_size.mb()) as usize, Vec::new());
-        for mount in &mut self.mounts {
+        for (number, mount) in self.mounts.iter_mut().enumerate() {
             (mount.update, mount.survey, mount.hold) =
                 (true, Backoff::default(), Backoff::default());
-            mount.placement = Some(placement);
+            mount.placement = Some(placement).filter(|_| ring.contains(&number));
         }
+        self.ring = ring;
         for copy in &mut self.copies {
             (copy.retry, copy.deferred_until) = (Backoff::default(), Duration::ZERO);
         }
@@ -154,7 +78,9 @@ impl Ledger {
             return None;
         }
         let task = if now >= record.survey.not_before {
-            Task::Survey { update: std::mem::take(&mut record.update) }
+            Task::Survey {
+                update: std::mem::take(&mut record.update) && self.ring.contains(&mount),
+            }
         } else if record.online == Some(true) {
             // Even if it is silent: the reads that hang may be those of a drive that was replaced.
             self.make_up_copies();
@@ -191,6 +117,19 @@ impl Ledger {
         news
     }
 
+    /// A copy's file has been written to, and may hold anything. It is not read until a checksum has
+    /// vouched for it, even if it is the last. Returns whether that is news.
+    pub(crate) fn written(&mut self, id: CopyId, epoch: u32) -> bool {
+        let copy = &mut self.copies[id as usize];
+        let news =
+            copy.epoch == epoch && copy.health != Health::Offline && self.mode != Mode::Resident;
+        if news {
+            (copy.written, copy.health, copy.need) = (true, Health::Offline, Some(Need::Check));
+            self.reorder(id);
+        }
+        news
+    }
+
     /// A mount has stopped completing reads, or has gone on. Nothing on it is doubted for that.
     pub(crate) fn silenced(&mut self, mount: usize, silent: bool) {
         self.mounts[mount].silent = silent;
@@ -224,6 +163,9 @@ impl Ledger {
         let record = &mut self.mounts[mount];
         (record.online, record.retired, record.locked) =
             (Some(true), survey.retired, survey.locked);
+        if !survey.locked {
+            record.problem.clone_from(&survey.problem);
+        }
         if !record.update {
             record.survey.not_before = now + SURVEY_EVERY;
         }
@@ -234,7 +176,7 @@ impl Ledger {
                 self.add(file, mount, first, Tenure::Kept);
             }
         }
-        if let Some(placement) = survey.placement {
+        if let Some(placement) = survey.placement.filter(|_| self.ring.contains(&mount)) {
             self.follow(mount, placement);
         }
         for &id in &survey.departed {
@@ -267,6 +209,7 @@ impl Ledger {
         let copy = &mut self.copies[id as usize];
         if let Some((health, alignment)) = served.clone() {
             (copy.health, copy.alignment, copy.epoch) = (health, alignment, copy.epoch + 1);
+            copy.written = false;
         }
         self.reorder(id);
         served.is_some()
@@ -303,9 +246,11 @@ impl Ledger {
 
     pub(crate) fn map(&self) -> Map {
         let replica = |&id: &CopyId| {
-            let CopyRecord { epoch, mount, alignment, ref health, .. } = self.copies[id as usize];
+            let CopyRecord { epoch, mount, alignment, written, ref health, .. } =
+                self.copies[id as usize];
             let suspect = match health {
                 Health::Offline => return None,
+                _ if written => unreachable!("a file that was written to is offline"),
                 Health::Suspect(damage) => Some(Arc::clone(damage)),
                 Health::Unverified | Health::Sound => None,
             };
@@ -336,7 +281,7 @@ impl Ledger {
 
     /// Whether requests go to the copy as a first choice.
     pub(super) fn is_served(&self, copy: &CopyRecord) -> bool {
-        matches!(copy.health, Health::Sound | Health::Unverified) && !self.is_silent(copy.mount)
+        copy.is_first_choice() && !self.is_silent(copy.mount)
     }
 
     pub(super) fn is_silent(&self, mount: usize) -> bool {
@@ -349,7 +294,7 @@ impl Ledger {
         match *finding {
             Finding::Plausible { alignment } => {
                 copy.need = Some(Need::Check);
-                return Some((Health::Unverified, alignment?));
+                return Some((Health::Unverified, alignment.filter(|_| !copy.written)?));
             }
             Finding::Verified { alignment, parity_sound, restored } => {
                 (copy.need, copy.tenure) = ((!parity_sound).then_some(Need::Mend), Tenure::Kept);
@@ -364,6 +309,7 @@ impl Ledger {
                 return Some((Health::Sound, alignment));
             }
             Finding::Located { alignment, ref damage } => {
+                copy.need = Some(Need::Mend);
                 return Some((Health::Suspect(damage[..].into()), alignment));
             }
             Finding::Flawed { misleading } => {
@@ -454,7 +400,8 @@ impl Ledger {
         if !self.to_make_up || !self.mounts.iter().all(seen) {
             return;
         }
-        let staying = Vec::from_iter((0..self.mounts.len()).filter(|&m| !self.mounts[m].retired));
+        let staying =
+            Vec::from_iter(self.ring.iter().copied().filter(|&m| !self.mounts[m].retired));
         if staying.len() < self.placement.mounts {
             return;
         }
@@ -488,6 +435,7 @@ impl Ledger {
             tenure,
             need: Some(need),
             unrepaired: false,
+            written: false,
             epoch: 0,
             alignment: 1,
             retry: Backoff::default(),
@@ -508,22 +456,5 @@ impl Ledger {
     fn siblings(&self, id: CopyId) -> impl Iterator<Item = &CopyRecord> {
         let others = self.by_file[self.place(id).0 as usize].iter().filter(move |&&o| o != id);
         others.map(|&other| &self.copies[other as usize])
-    }
-}
-
-impl CopyRecord {
-    pub(super) fn has_departed(&self) -> bool {
-        matches!(self.tenure, Tenure::Leaving | Tenure::Left)
-    }
-
-    fn depart(&mut self) {
-        (self.tenure, self.unrepaired) = (Tenure::Leaving, false);
-    }
-
-    /// Makes a copy that is in service a last resort.
-    fn doubt(&mut self) {
-        if matches!(self.health, Health::Sound | Health::Unverified) {
-            self.health = Health::Suspect(Arc::new([]));
-        }
     }
 }

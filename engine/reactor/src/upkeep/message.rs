@@ -12,6 +12,8 @@ pub(super) enum Message {
     Core(Notice),
     Surveyed(usize, Result<Survey, String>),
     Found(CopyId, Finding, Option<Source>),
+    /// The file of a copy, as it was in this epoch, has been written to.
+    Written(CopyId, u32),
     Scrubbed {
         mount: usize,
         file: u32,

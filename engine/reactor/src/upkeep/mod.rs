@@ -5,13 +5,16 @@ mod backoff;
 mod bulletin;
 mod descriptors;
 mod events;
+mod invariants;
 mod ledger;
 mod mapper;
 mod message;
 mod opener;
+mod records;
 mod scrub;
 mod status;
 mod supervisor;
+mod watcher;
 mod worker;
 
 use std::sync::{Arc, Mutex};
@@ -22,7 +25,7 @@ use crossbeam_channel::{Sender, bounded, unbounded};
 use tracing::warn;
 
 #[cfg(test)]
-pub(crate) use self::ledger::{Ledger, Mode};
+pub(crate) use self::{ledger::Ledger, records::Mode, watcher::SHORTEST_PAUSE};
 use crate::error::Error;
 use crate::mail::{Mailbox, Notice, View};
 use crate::settings::Settings;

@@ -14,6 +14,7 @@ use tracing::warn;
 use super::bulletin::lock;
 use crate::disk::Source;
 use crate::settings::{Io, Settings};
+use crate::stamp::Stamp;
 
 const CHUNK_BYTES: usize = 4 << 20;
 
@@ -46,7 +47,7 @@ impl Opener {
         self.images.is_some()
     }
 
-    pub(super) fn on_disk(&self, file: Arc<DirectFile>, path: &Path) -> Source {
+    pub(super) fn on_disk(&self, file: Arc<DirectFile>, stamp: Stamp, path: &Path) -> Source {
         let dir = path.parent().unwrap_or(path).display();
         if !file.is_direct() && !self.is_resident() {
             self.warned_buffered.get_or_init(|| {
@@ -62,7 +63,7 @@ impl Opener {
             );
         }
         let polled = matches!(polling, Some(Ok(())));
-        Source { file, mount: self.mount, map: None, polled, image: None }
+        Source { file, mount: self.mount, stamp, map: None, polled, image: None }
     }
 
     /// The file's contents in RAM, checked against the spec as they lie there. An image that is

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::ledger::{CopyRecord, Health, Ledger, Need, Tenure};
+use super::ledger::Ledger;
+use super::records::{CopyRecord, Health, Need, Tenure};
 use crate::settings::Io;
 
 /// The health of the volume at one moment.
@@ -39,6 +40,8 @@ pub struct Status {
 pub struct MountStatus {
     /// Whether the mount answers and belongs to the volume.
     pub online: bool,
+    /// What is wrong with its small files, which may keep the engine from starting again.
+    pub problem: Option<String>,
     /// Copies in service that have matched the spec.
     pub sound: usize,
     /// Copies in service that have had only a quick look.
@@ -77,7 +80,11 @@ pub struct Way {
 
 impl Ledger {
     pub(super) fn status(&self) -> Status {
-        let online = |mount| MountStatus { online: self.is_online(mount), ..Default::default() };
+        let online = |mount| MountStatus {
+            online: self.is_online(mount),
+            problem: self.mounts[mount].problem.clone(),
+            ..Default::default()
+        };
         let mut status = Status {
             mounts: (0..self.mounts.len()).map(online).collect(),
             obstacle: self.mounts.iter().find_map(|mount| mount.obstacle.clone()),

@@ -14,12 +14,14 @@ use tracing::{info, warn};
 use super::bulletin::{Bulletin, lock};
 use super::descriptors::Descriptors;
 use super::events::{Finding, Task};
-use super::ledger::{Health, Ledger, Mode, Need, Tenure};
+use super::ledger::Ledger;
 use super::mapper::Mapper;
 use super::message::Message;
 use super::opener::Opener;
+use super::records::{Health, Mode, Need, Tenure};
 use super::scrub::Scrubber;
 use super::status::{Status, Way};
+use super::watcher::Watcher;
 use super::worker::{Assignment, Subject, Worker};
 use crate::disk::Source;
 use crate::mail::{Command, Mailbox, Notice, View};
@@ -87,8 +89,8 @@ impl Supervisor {
         let manifest = Arc::clone(&volume.manifest);
         let mut ledger =
             Ledger::new(manifest.header().clone(), manifest.size(), volume.mounts.len(), mode);
-        ledger.load(manifest.size(), volume.placement);
-        volume.warnings().iter().for_each(|warning| warn!("{warning}"));
+        ledger.load(manifest.size(), volume.placement, volume.ring());
+        warn_about(&volume);
 
         let images = Arc::default();
         let worker = |(mount, dir): (usize, &VolumeDir)| {
@@ -110,6 +112,12 @@ impl Supervisor {
         let workers = volume.mounts.iter().map(|mount| &mount.dir).enumerate().map(worker);
         let view = View { map: Arc::new(ledger.map()), sources: Arc::new([]) };
         let status = Status { size_mb: manifest.size().mb(), ..ledger.status() };
+        let bulletin = Arc::new(Mutex::new(Bulletin { view, status, manifest, scrubs: [].into() }));
+        // The cores read images in RAM, which no write to a drive touches.
+        for mount in (0..volume.mounts.len()).filter(|_| mode != Mode::Resident) {
+            let (bulletin, progress) = (Arc::downgrade(&bulletin), Arc::clone(progress));
+            Watcher { mount, bulletin, progress, to: sender.clone() }.spawn()?;
+        }
         Ok(Self {
             workers: workers.collect::<io::Result<_>>()?,
             retired: vec![Vec::new(); volume.mounts.len()],
@@ -120,7 +128,7 @@ impl Supervisor {
             trust: Arc::new(trust.clone()),
             sources: Vec::new(),
             cores: Vec::new(),
-            bulletin: Arc::new(Mutex::new(Bulletin { view, status, manifest, scrubs: [].into() })),
+            bulletin,
             sender: sender.clone(),
             progress: vec![Arc::clone(progress)],
             repairs: 0,
@@ -174,7 +182,20 @@ impl Supervisor {
         match message {
             Message::Core(Notice::Fault(fault)) => urgent_if(self.fault(fault)),
             Message::Surveyed(mount, Err(why)) => urgent_if(self.fail_mount(mount, &why)),
-            Message::Surveyed(mount, Ok(survey)) => {
+            Message::Written(id, epoch) => {
+                let news = self.ledger.written(id, epoch);
+                if news {
+                    warn!(
+                        "{} has been written to, and is not read until it is verified",
+                        self.name(id)
+                    );
+                    self.drop_map(id);
+                }
+                urgent_if(news)
+            }
+            Message::Surveyed(mount, Ok(mut survey)) => {
+                survey.problem =
+                    self.volume.stranger(mount).map(|it| it.to_string()).or(survey.problem);
                 let (before, copies) = (self.ledger.mounts[mount].online, self.ledger.copies.len());
                 if before == Some(false) {
                     info!("{} is back, and is being verified", self.dir(mount).path().display());
@@ -182,13 +203,20 @@ impl Supervisor {
                 if !survey.departed.is_empty() && !std::mem::replace(&mut self.saw_moves, true) {
                     info!("{MOVES}");
                 }
-                let placement = self.ledger.placement;
+                let (placement, problem) =
+                    (self.ledger.placement, self.ledger.mounts[mount].problem.clone());
                 self.ledger.surveyed(mount, &survey, now);
+                let troubled = problem != self.ledger.mounts[mount].problem;
+                if let Some(problem) = survey.problem.filter(|_| troubled) {
+                    warn!("{} needs attention: {problem}", self.dir(mount).path().display());
+                }
                 let rebalanced = !survey.departed.is_empty() || placement != self.ledger.placement;
                 let doubtful = [survey.changed, survey.moved].concat();
                 doubtful.iter().for_each(|&id| self.drop_map(id));
                 let grew = copies != self.ledger.copies.len();
-                urgent_if(before != Some(true) || grew || rebalanced || !doubtful.is_empty())
+                urgent_if(
+                    before != Some(true) || grew || rebalanced || troubled || !doubtful.is_empty(),
+                )
             }
             Message::Found(id, finding, source) => self.found(id, &finding, source),
             Message::Scrubbed { mount, file, finding, problem } => {
@@ -306,8 +334,8 @@ impl Supervisor {
     }
 
     fn reload(&mut self, volume: Volume, trust: Trust) {
-        volume.warnings().iter().for_each(|warning| warn!("{warning}"));
-        self.ledger.load(volume.manifest.size(), volume.placement);
+        warn_about(&volume);
+        self.ledger.load(volume.manifest.size(), volume.placement, volume.ring());
         (self.volume, self.trust) = (volume, Arc::new(trust));
     }
 
@@ -331,7 +359,15 @@ impl Supervisor {
                 let (map, unverified) =
                     (source.and_then(|it| it.map.clone()), copy.health == Health::Unverified);
                 let wanted = copy.tenure == Tenure::Wanted;
-                Subject { id, file: copy.file, held, map, unverified, wanted }
+                Subject {
+                    id,
+                    file: copy.file,
+                    held,
+                    stamp: source.map(|it| it.stamp),
+                    map,
+                    unverified,
+                    wanted,
+                }
             };
             let _ = self.workers[mount].send(Assignment {
                 task,
@@ -348,6 +384,9 @@ impl Supervisor {
     }
 
     fn publish(&mut self) {
+        if cfg!(debug_assertions) {
+            self.ledger.assert_invariants();
+        }
         self.sources.resize(self.ledger.copies.len(), None);
         let view = View { map: Arc::new(self.ledger.map()), sources: self.sources[..].into() };
         self.cores.iter().for_each(|core| core.send(Command::View(view.clone())));
@@ -433,6 +472,11 @@ impl Supervisor {
         let (file, mount) = self.ledger.place(id);
         self.dir(mount).pool(file).display().to_string()
     }
+}
+
+fn warn_about(volume: &Volume) {
+    let incomplete = volume.incomplete().map(|error| error.to_string());
+    volume.warnings().iter().chain(&incomplete).for_each(|warning| warn!("{warning}"));
 }
 
 fn describe(cause: Cause) -> String {

@@ -4,14 +4,13 @@ use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::os::fd::AsRawFd;
-use std::path::Path;
 use std::sync::Arc;
 
 use blindhash_kernels::Kernel;
 use blindhash_sys::{DirectFile, FileMap, MAX_ALIGNMENT};
 use blindhash_volume::{
-    Check, Checked, Damage, Error, Flaw, Manifest, Mount, MountState, Outcome, Placement, Progress,
-    Repair, Trust, VolumeDir, check_files, spot_check,
+    Check, Checked, Damage, Error, Flaw, Manifest, Mount, MountState, Outcome, Part, Placement,
+    Progress, Repair, Trust, VolumeDir, check_files, spot_check,
 };
 use crossbeam_channel::{Sender, unbounded};
 use tracing::{error, info, warn};
@@ -23,6 +22,7 @@ use super::message::Message;
 use super::opener::Opener;
 use crate::disk::Source;
 use crate::map::CopyId;
+use crate::stamp::Stamp;
 
 const EMPTY: &str = "it holds nothing of the volume; mount the drive, or if it is a new one, run \
                      `blindhash volume repair` or `rebalance`";
@@ -62,12 +62,21 @@ pub(super) struct Subject {
     pub(super) file: u32,
     /// The descriptor that the engine has for it, which outlives the file's name.
     pub(super) held: Option<Arc<DirectFile>>,
+    /// How that file looked when it was vouched for.
+    pub(super) stamp: Option<Stamp>,
     /// The map through which it is read.
     pub(super) map: Option<FileMap>,
     /// Whether that descriptor is in service, and only waits to be verified.
     pub(super) unverified: bool,
     /// Whether it is to be made, even where a rebalance once took one away.
     pub(super) wanted: bool,
+}
+
+impl Subject {
+    /// Whether the engine holds a descriptor for it that shows no write since it was vouched for.
+    fn is_unwritten(&self) -> bool {
+        self.held.as_deref().zip(self.stamp).is_some_and(|(held, stamp)| stamp.holds_for(held))
+    }
 }
 
 impl Worker {
@@ -86,7 +95,7 @@ impl Worker {
         Ok(sender)
     }
 
-    fn carry_out(&mut self, work: &Assignment) -> Result<(), Error> {
+    fn carry_out(&self, work: &Assignment) -> Result<(), Error> {
         match work.task {
             Task::Survey { update } => {
                 let locked = self.dir.is_locked();
@@ -151,25 +160,34 @@ impl Worker {
     }
 
     fn survey(&self, work: &Assignment, mount: Mount, update: bool) -> Survey {
+        let (mut problem, mut placement) = (mount.problem(), mount.placement());
         if update && mount.state == MountState::Behind {
             let path = self.dir.path().display();
             match self.update(work) {
-                Ok(()) => info!("{path} was behind, and now has the current spec"),
+                Ok(updated) => {
+                    info!("{path} was behind, and now has the current spec");
+                    (problem, placement) = (updated.problem(), updated.placement());
+                }
                 Err(Error::Busy { .. }) => info!("{path} is behind, and a command is changing it"),
                 Err(error) => warn!("{path} is behind, and stays so: {error}"),
             }
         }
         let changed = |copy: &&Subject| {
-            let needs_parity = work.manifest.sums(copy.file).parity.is_some();
+            let parity =
+                work.manifest.sums(copy.file).parity.map(|_| work.manifest.length(Part::Parity));
+            let found = || self.dir.parity(copy.file).metadata().ok().map(|it| it.len());
             copy.held.as_deref().is_some_and(|held| {
-                self.descriptors.has_changed(copy.file, held, &self.dir.pool(copy.file))
-                    || needs_parity && !self.dir.parity(copy.file).exists()
+                !is_at(held, &self.dir.pool(copy.file))
+                    || !copy.is_unwritten()
+                    || parity.is_some() && parity != found()
             })
         };
         let device = self.mapper.device();
         let moved = |copy: &&Subject| {
-            let held = copy.held.as_deref().map(|held| (copy.file, held));
-            held.is_some_and(|held| self.mapper.has_moved(device.as_ref(), held, copy.map.as_ref()))
+            copy.held.as_deref().zip(copy.stamp).is_some_and(|(held, stamp)| {
+                !stamp.is_exactly(held)
+                    || self.mapper.has_moved(device.as_ref(), (copy.file, held), copy.map.as_ref())
+            })
         };
         let (mut changed, mut moved): (Vec<_>, Vec<_>) = (
             work.subjects.iter().filter(changed).map(|copy| copy.id).collect(),
@@ -187,33 +205,35 @@ impl Worker {
             changed,
             moved,
             departed: departed.into_iter().collect(),
-            placement: self.dir.placement().filter(|_| current && !retired),
+            placement: placement.filter(|_| current && !retired),
+            problem: problem.filter(|_| !retired),
             retired,
             locked: false,
         }
     }
 
-    fn update(&self, work: &Assignment) -> Result<(), Error> {
+    fn update(&self, work: &Assignment) -> Result<Mount, Error> {
         let lock = self.dir.lock()?;
         // A growth may have finished since the first look, and its spec must not be overwritten.
         let mut mount = Mount::survey(&self.dir, &work.manifest, &work.trust)?;
-        mount.bring_up_to_date(&lock, &work.manifest, work.placement)
+        mount.bring_up_to_date(&lock, &work.manifest, work.placement).map(|()| mount)
     }
 
     fn glance(&self, work: &Assignment, copy: &Subject) {
-        let pool = spot_check(&work.manifest, &self.dir, copy.file);
-        let source = pool.map(|pool| self.opener.on_disk(pool.into(), &self.dir.pool(copy.file)));
+        let (path, stamp) = (self.dir.pool(copy.file), self.stamp(copy.file));
+        let pool = spot_check(&work.manifest, &self.dir, copy.file).zip(stamp);
+        let source = pool.map(|(pool, stamp)| self.opener.on_disk(pool.into(), stamp, &path));
         let alignment = source.as_ref().map(Source::alignment);
         self.found(copy, Finding::Plausible { alignment }, source);
     }
 
-    fn check(&mut self, work: &Assignment) -> Result<(), Error> {
+    fn check(&self, work: &Assignment) -> Result<(), Error> {
         let (awaited, present) =
             work.subjects.iter().partition::<Vec<_>, _>(|copy| self.is_awaited(copy));
         awaited.into_iter().for_each(|copy| self.found(copy, Finding::Deferred, None));
-        let copies: BTreeMap<_, _> = present.into_iter().map(|copy| (copy.file, copy)).collect();
+        let stamped = present.into_iter().map(|copy| (copy.file, (copy, self.stamp(copy.file))));
+        let copies: BTreeMap<_, _> = stamped.collect();
         let files: Vec<_> = copies.keys().copied().collect();
-        files.iter().for_each(|&file| self.descriptors.note(file, &self.dir.pool(file)));
         let run =
             || self.hash(work, &files, |it, map| self.checked(work, copies[&it.file], it, map));
         if !work.serving {
@@ -260,7 +280,7 @@ impl Worker {
     fn checked(
         &self,
         work: &Assignment,
-        copy: &Subject,
+        (copy, stamp): (&Subject, Option<Stamp>),
         checked: Checked,
         map: Option<FileMap>,
     ) -> Result<(), Error> {
@@ -270,7 +290,8 @@ impl Worker {
         match checked.pool {
             _ if self.has_departed(copy) => self.found(copy, Finding::Departed, None),
             Ok(pool) => {
-                match self.verified(work, copy, (pool, map), checked.parity.is_none(), false) {
+                match self.verified(work, copy, (pool, map, stamp), checked.parity.is_none(), false)
+                {
                     Err(error) if !error.is_host_limit() && !matches!(error, Error::Stopped) => {
                         error!("{error}");
                         self.found(copy, Finding::Unrepaired, None);
@@ -283,7 +304,7 @@ impl Worker {
         Ok(())
     }
 
-    fn mend(&mut self, work: &Assignment, copy: &Subject) -> Result<(), Error> {
+    fn mend(&self, work: &Assignment, copy: &Subject) -> Result<(), Error> {
         let path = self.dir.pool(copy.file);
         // If the name now leads to another file, what is found there says nothing about ours.
         let orphan = copy.held.as_deref().filter(|held| !is_at(held, &path));
@@ -300,23 +321,34 @@ impl Worker {
         let (mut pool, mut rounds) = (Outcome::Unharmed, 0);
         let (file, parity_flaw) = loop {
             let announced = Cell::new(orphan.is_some() || self.opener.is_resident());
-            let announce = |damage| {
+            let (before, located) = (self.stamp(copy.file), Cell::new(None));
+            // The checks of the blocks show damage. They do not show another volume's blocks.
+            let announce = |damage, by_parity: bool| {
+                let damage =
+                    if by_parity || copy.is_unwritten() { damage } else { Damage::Anywhere };
                 if !announced.replace(true) {
-                    self.announce(copy, &path, damage);
+                    located.set(Some(damage.clone()).filter(|it| *it != Damage::Anywhere));
+                    self.announce(copy, before, damage);
                 }
             };
-            match repair.pool(announce) {
+            match repair.pool_with_evidence(announce) {
                 Ok(Outcome::Unharmed) => {}
-                Ok(restored) => pool = restored,
+                Ok(restored) => {
+                    pool = restored;
+                    // The repair's own write was proved, and must not take the copy out of service.
+                    if let Some(damage) = located.take() {
+                        self.announce(copy, self.stamp(copy.file), damage);
+                    }
+                }
                 Err(error) => {
                     if matches!(error, Error::Unrepairable { .. }) {
-                        announce(Damage::Anywhere);
+                        announce(Damage::Anywhere, false);
                     }
                     return Err(error);
                 }
             }
             // The descriptor that is served is the one that was hashed.
-            self.descriptors.note(copy.file, &path);
+            let stamp = self.stamp(copy.file);
             let (sender, verdict) = unbounded();
             self.hash(work, &[copy.file], |checked, map| {
                 let _ = sender.send((checked, map));
@@ -325,7 +357,7 @@ impl Worker {
             let (checked, map) = verdict.try_recv().expect("each file gets a verdict");
             rounds += 1;
             match checked {
-                Checked { pool: Ok(file), parity, .. } => break ((file, map), parity),
+                Checked { pool: Ok(file), parity, .. } => break ((file, map, stamp), parity),
                 // The repair had proved the file, so this damage is new.
                 Checked { pool: Err(flaw), .. } if rounds < ROUNDS => {
                     warn!("{} was damaged again during its repair: {flaw}", path.display());
@@ -352,10 +384,11 @@ impl Worker {
     }
 
     /// Tells the ledger where the damage is, so that the rest of the copy can be served.
-    fn announce(&self, copy: &Subject, path: &Path, damage: Damage) {
-        match (damage, DirectFile::open(path, MAX_ALIGNMENT)) {
-            (Damage::Within(damage), Ok(file)) => {
-                let source = self.opener.on_disk(file.into(), path);
+    fn announce(&self, copy: &Subject, stamp: Option<Stamp>, damage: Damage) {
+        let path = &self.dir.pool(copy.file);
+        match (damage, DirectFile::open(path, MAX_ALIGNMENT), stamp) {
+            (Damage::Within(damage), Ok(file), Some(stamp)) if stamp.holds_for(&file) => {
+                let source = self.opener.on_disk(file.into(), stamp, path);
                 let alignment = source.alignment();
                 self.found(copy, Finding::Located { alignment, damage }, Some(source));
             }
@@ -367,14 +400,19 @@ impl Worker {
         &self,
         work: &Assignment,
         copy: &Subject,
-        (pool, map): (DirectFile, Option<FileMap>),
+        (pool, map, stamp): (DirectFile, Option<FileMap>, Option<Stamp>),
         parity_sound: bool,
         restored: bool,
     ) -> Result<(), Error> {
         let path = self.dir.pool(copy.file);
+        // A write during the hashing may have come after the hash had passed that place.
+        let Some(stamp) = stamp.filter(|stamp| stamp.holds_for(&pool)) else {
+            self.found(copy, Finding::Deferred, None);
+            return Ok(());
+        };
         // Keeping a descriptor of the same file spares each core a system call.
         let held = copy.held.clone().filter(|held| copy.unverified && is_same(held, &pool));
-        let mut source = self.opener.on_disk(held.unwrap_or_else(|| pool.into()), &path);
+        let mut source = self.opener.on_disk(held.unwrap_or_else(|| pool.into()), stamp, &path);
         source.map = map;
         let doubt = matches!(work.task, Task::Mend(_));
         source.image = self.opener.image(
@@ -388,6 +426,11 @@ impl Worker {
         let alignment = source.alignment();
         self.found(copy, Finding::Verified { alignment, parity_sound, restored }, Some(source));
         Ok(())
+    }
+
+    /// Take this just before a file is vouched for.
+    fn stamp(&self, file: u32) -> Option<Stamp> {
+        Stamp::of(self.dir.pool(file).metadata())
     }
 
     fn found(&self, copy: &Subject, finding: Finding, source: Option<Source>) {

@@ -140,9 +140,7 @@ fn qualified(file: &DirectFile) -> Result<Drive, Unfit> {
 /// The sysfs directory of a drive's `ng` device, and how to address the file system on that.
 fn namespace(drive: &Drive, sector_bytes: usize) -> Result<(PathBuf, Namespace), Unfit> {
     let whole = name(&drive.whole);
-    let (Some(instance), Some(id)) =
-        (whole.strip_prefix("nvme"), number(&drive.whole.join("nsid")))
-    else {
+    let Some(id) = number(&drive.whole.join("nsid")).filter(|_| whole.starts_with("nvme")) else {
         return Err(Unfit::new(format!("{whole} is not an NVMe namespace"), "use --io block"));
     };
     // A read of sectors with metadata would run past its buffer.
@@ -156,8 +154,17 @@ fn namespace(drive: &Drive, sector_bytes: usize) -> Result<(PathBuf, Namespace),
         false => number(&drive.own.join("start")).ok_or(io::Error::other("no partition start"))?,
     };
     let (sector_bits, start_bytes) = (sector_bytes.ilog2(), start * SYSFS_SECTOR_BYTES);
-    let generic = drive.whole.with_file_name(format!("ng{instance}"));
+    let lacking = || Unfit::new(format!("{whole} has no ng device"), "use --io block");
+    let generic = generic_beside(&drive.whole).ok_or_else(lacking)?;
     Ok((generic, Namespace { id: id as u32, sector_bits, start_bytes }))
+}
+
+/// The `ng` device that lies beside a namespace's block device in sysfs. Only the number after the
+/// last `n` is the same in both names: with multipath, `nvme0n2` may go with `ng1n2`.
+fn generic_beside(block: &Path) -> Option<PathBuf> {
+    let instance = |path: &Path| Some(name(path).rsplit_once('n')?.1.to_owned());
+    let siblings = std::fs::read_dir(block.parent()?).ok()?.flatten().map(|entry| entry.path());
+    siblings.filter(|it| name(it).starts_with("ng")).find(|it| instance(it) == instance(block))
 }
 
 /// Opens a node for reading only, if it is that of the device at `sysfs`.

@@ -11,7 +11,7 @@ use reed_solomon_simd::rate::{HighRateEncoder, RateEncoder};
 
 use super::{Layout, ShardFile};
 use crate::error::{At, Result};
-use crate::{Header, Progress};
+use crate::{Header, Progress, regular};
 
 /// Writes the parity of `pool`, which is file number `file` of a volume, to the empty file `out`.
 pub fn encode(
@@ -22,8 +22,11 @@ pub fn encode(
     progress: &Progress,
 ) -> Result<()> {
     let (layout, kernel) = (Layout::new(header), Kernel::best());
-    let data = ShardFile::pool(File::open(pool).at("open", pool)?, pool, &layout);
+    let data = ShardFile::pool(regular::open(pool).at("open", pool)?, pool, &layout);
     let parity = File::options().read(true).write(true).open(out).at("open", out)?;
+    if parity.metadata().at("read", out)?.len() > 0 {
+        return Err(io::Error::other("it is not empty")).at("write", out);
+    }
     parity.set_len(layout.length()).at("write", out)?;
     // This pass is sequential, so it also brings the file into the page cache for the columns.
     let data_checksums = data.checksums(kernel, progress)?;

@@ -91,7 +91,8 @@ mod tests {
     #[test]
     fn a_1_gb_file_survives_1000_sectors_or_a_45_mb_hole() {
         let header =
-            Header::raw(&"main".parse().unwrap(), "1GB".parse().unwrap(), <_>::default()).unwrap();
+            Header::raw(&"main".parse().unwrap(), [0; 16], "1GB".parse().unwrap(), <_>::default())
+                .unwrap();
         let layout = Layout::new(&header);
         assert_eq!(
             (layout.shard_bytes, layout.data_shards, layout.recovery_shards),

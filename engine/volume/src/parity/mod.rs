@@ -9,7 +9,6 @@ mod interpolate;
 mod layout;
 mod shards;
 
-use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
@@ -20,13 +19,13 @@ pub use encode::encode;
 pub use layout::Layout;
 pub(crate) use shards::{ShardFile, checksum};
 
-use crate::Header;
+use crate::{Header, regular};
 use layout::{CHECKSUM_BYTES, HEADER_BYTES};
 
 /// The id of the volume that a parity file says it belongs to.
 pub(crate) fn volume_id(path: &Path) -> Option<[u8; 16]> {
     let mut header = [0; HEADER_BYTES];
-    File::open(path).and_then(|file| file.read_exact_at(&mut header, 0)).ok()?;
+    regular::open(path).and_then(|file| file.read_exact_at(&mut header, 0)).ok()?;
     layout::volume_id(&header)
 }
 
@@ -40,7 +39,7 @@ pub(crate) fn first_shard_matches(
     let layout = Layout::new(header);
     let mut start = [0; HEADER_BYTES + CHECKSUM_BYTES];
     let Ok(mut shard) = Pages::new(layout.shard_bytes) else { return false };
-    File::open(parity).and_then(|parity| parity.read_exact_at(&mut start, 0)).is_ok()
+    regular::open(parity).and_then(|parity| parity.read_exact_at(&mut start, 0)).is_ok()
         && pool.read_at(&mut shard, 0).is_ok()
         && start[..HEADER_BYTES] == layout.header(file)
         && start[HEADER_BYTES..] == checksum(&shard)

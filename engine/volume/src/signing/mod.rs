@@ -11,8 +11,8 @@ mod sign_key;
 mod trust;
 mod validity;
 
-pub use sign_key::SignKey;
-pub use trust::Trust;
+pub use sign_key::{SignKey, Signer};
+pub use trust::{Accepted, Trust, Verifier};
 
 const USABLE: &str = "use a key made with Ed25519, RSA of up to 8192 bits, or a NIST curve";
 

@@ -10,7 +10,7 @@ use rand::rngs::OsRng;
 use zeroize::Zeroizing;
 
 use super::revocation::Revocation;
-use super::{KeyError, Trust, algorithm, keyring, parts};
+use super::{KeyError, Trust, Verifier, algorithm, keyring, parts};
 
 /// An OpenPGP secret key without a passphrase, which has been seen to make a good signature.
 pub struct SignKey {
@@ -103,6 +103,18 @@ impl SignKey {
             signature.and_then(|s| s.to_armored_bytes(ArmorOptions::default())).map_err(failed)?;
         self.trust().verify(text, &armored).map_err(failed)?;
         Ok(armored)
+    }
+}
+
+/// What signs a spec: a [`SignKey`], or a model of one.
+pub trait Signer: Sync {
+    /// A detached signature, which is known to verify.
+    fn sign(&self, text: &[u8]) -> Result<Vec<u8>, KeyError>;
+}
+
+impl Signer for SignKey {
+    fn sign(&self, text: &[u8]) -> Result<Vec<u8>, KeyError> {
+        Self::sign(self, text)
     }
 }
 

@@ -17,13 +17,22 @@ pub struct Trust {
 }
 
 /// A signature that passed.
-pub(crate) struct Accepted {
+#[derive(Clone, Debug, Default)]
+pub struct Accepted {
     /// The fingerprint of the signer's primary key.
-    pub(crate) signer: String,
+    pub signer: String,
+    /// When it was made, in seconds since 1970.
+    pub made: u64,
     /// The key was valid when it signed, and has expired since.
-    pub(crate) key_expired: bool,
+    pub key_expired: bool,
     /// When the signature itself expires, in seconds since 1970.
-    pub(crate) expires: Option<u64>,
+    pub expires: Option<u64>,
+}
+
+/// What judges signatures: a [`Trust`], or a model of one.
+pub trait Verifier: Sync {
+    /// Checks a detached signature.
+    fn verify(&self, text: &[u8], signature: &[u8]) -> Result<Accepted, SignatureError>;
 }
 
 impl Trust {
@@ -41,9 +50,11 @@ impl Trust {
         self.revocations.extend(revocations);
         Ok(())
     }
+}
 
-    /// Checks a detached signature. Of several in one file, the good one that lasts longest counts.
-    pub(crate) fn verify(&self, text: &[u8], signature: &[u8]) -> Result<Accepted, SignatureError> {
+impl Verifier for Trust {
+    /// Of several signatures in one file, the good one that lasts longest counts.
+    fn verify(&self, text: &[u8], signature: &[u8]) -> Result<Accepted, SignatureError> {
         // A signature can only add trust, so one that cannot be read does not spoil the others.
         let parts: Vec<_> = parts::split(signature).into_iter().flatten().collect();
         let signatures = parts.iter().flat_map(|part| part.packets()).filter_map(|p| p.signature());
@@ -51,7 +62,9 @@ impl Trust {
         let best = results.reduce(|best, next| if rank(&next) > rank(&best) { next } else { best });
         best.unwrap_or(Err(SignatureError::Malformed))
     }
+}
 
+impl Trust {
     /// The verdict under each copy of the key that the signature names.
     fn verify_one(
         &self,
@@ -145,7 +158,7 @@ impl Check<'_> {
         } else {
             // The calendar alone must not stop every login at the next restart.
             let key_expired = standing.expires.is_some_and(|end| now >= end);
-            return Some(Ok(Accepted { signer, key_expired, expires }));
+            return Some(Ok(Accepted { signer, made, key_expired, expires }));
         }))
     }
 }

@@ -38,6 +38,12 @@ impl Observed for Engine {
         metrics.counter("reads", "Reads of the pool", mounts().map(|(n, _)| (label(n), reads(n))));
         let online = mounts().map(|(n, mount)| (label(n), mount.online.into()));
         metrics.gauge("mount_online", "Whether the mount is in service", online);
+        let unfit = mounts().map(|(n, mount)| (label(n), mount.problem.is_some().into()));
+        metrics.gauge(
+            "mount_needs_attention",
+            "Whether its spec, signature or label is amiss",
+            unfit,
+        );
         let copies = mounts().flat_map(|(n, mount)| {
             [
                 ("sound", mount.sound),

@@ -125,6 +125,15 @@ impl Report {
                     "mount it, or follow \"A failed drive\" in the runbook",
                 );
             }
+            if drive.online && page.get("mount_needs_attention", &[mount]) == Some(1) {
+                self.add(
+                    format!(
+                        "the spec, signature or label on {} is amiss",
+                        drive.mount.escape_debug()
+                    ),
+                    "the engine may not start again; `blindhash volume status` says what to do",
+                );
+            }
             let waiting = page.get("pending_copies", &[mount]).unwrap_or(0);
             if drive.online && waiting > drive.unverified {
                 self.add(

@@ -5,12 +5,12 @@ use std::path::PathBuf;
 
 use blindhash_kernels::Kernel;
 use blindhash_packet::{Name, OrgKey, PoolSize};
-use blindhash_volume::{Build, Built, Error, Format, Progress, SignKey, Signing, Trust, Volume};
+use blindhash_volume::{Built, Done, Format, Request, SignKey, Signer, Signing, Volume};
 
+use super::change::{Change, DryRun};
 use super::{Place, TrustArgs, read_sign_key, read_trust};
 use crate::files::read_hex;
-use crate::output::say;
-use crate::progress::watch;
+use crate::output::{say, warn};
 use crate::registry::Location;
 
 const FILE_SIZE: PoolSize = PoolSize::from_mb(1000).expect("it is not zero");
@@ -102,19 +102,31 @@ struct Making {
     /// Leave the spec for you to sign, with gpg or a smart card
     #[arg(long, conflicts_with = "sign_key")]
     unsigned: bool,
+    #[command(flatten)]
+    dry_run: DryRun,
 }
 
 impl Create {
     pub(super) fn run(self) -> anyhow::Result<()> {
         let file_size = self.file_size.unwrap_or(self.size.min(FILE_SIZE));
-        let create = |build: &Build<'_>, _: &Trust| build.create_as(file_size, self.format);
-        self.making.build(&self.place, self.size, &[], create)
+        let (key, format) = (self.making.key()?, self.format);
+        let request =
+            Request::Create { making: self.making.of(self.size, &key), file_size, format };
+        self.making.build(&self.place, request, &key, &[]).map(drop)
     }
 }
 
 impl Grow {
     pub(super) fn run(self) -> anyhow::Result<()> {
-        self.making.build(&self.place, self.size, &self.trust, |build, trust| build.grow(trust))?;
+        let key = self.making.key()?;
+        if !self.making.build(
+            &self.place,
+            Request::Grow(self.making.of(self.size, &key)),
+            &key,
+            &self.trust,
+        )? {
+            return Ok(());
+        }
         let (name, size) = (self.place.volume, self.size);
         say!(
             "to use it, send SIGHUP to each engine, and then run\n  \
@@ -125,15 +137,17 @@ impl Grow {
 
 impl Export {
     pub(super) fn run(self) -> anyhow::Result<()> {
-        let key = match (&self.org, &self.key_file) {
+        let org_key = &match (&self.org, &self.key_file) {
             (Some(org), _) => self.location.open()?.contents()?.org(org)?.key.clone(),
             (None, file) => read_hex(file.as_ref().expect("one is required"), OrgKey::from_hex)?,
         };
         let Place { volume, mounts } = self.place;
         let original = Volume::open(&volume, &mounts, &read_trust(&self.trust.files)?)?;
         let size = self.size.unwrap_or(original.manifest.size());
-        let export = |build: &Build<'_>, trust: &Trust| build.export(&original, &key, trust);
-        self.making.build(&Place { volume, mounts: self.to }, size, &self.trust.files, export)
+        let (key, place) = (self.making.key()?, Place { volume, mounts: self.to });
+        let request =
+            Request::Export { making: self.making.of(size, &key), original: &original, org_key };
+        self.making.build(&place, request, &key, &self.trust.files).map(drop)
     }
 }
 
@@ -141,39 +155,49 @@ impl Copy {
     pub(super) fn run(self) -> anyhow::Result<()> {
         let Place { volume, mounts } = self.place;
         let original = Volume::open(&volume, &mounts, &read_trust(&self.trust.files)?)?;
-        original.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+        original.warnings().iter().for_each(|warning| warn(warning));
         let signing = match self.making.sign_key.is_some() || self.making.unsigned {
             true => Signing::Available,
             false => Signing::Unavailable,
         };
-        let copy =
-            |build: &Build<'_>, trust: &Trust| build.copy(&original, self.format, signing, trust);
-        let place = Place { volume, mounts: self.to };
-        self.making.build(&place, original.manifest.size(), &self.trust.files, copy)
+        let (key, place) = (self.making.key()?, Place { volume, mounts: self.to });
+        let making = self.making.of(original.manifest.size(), &key);
+        let request = Request::Copy { making, original: &original, format: self.format, signing };
+        self.making.build(&place, request, &key, &self.trust.files).map(drop)
     }
 }
 
 impl Making {
-    /// Runs `work`, which trusts the signing key beside those in `trusted`, and says what it made.
+    fn key(&self) -> anyhow::Result<Option<SignKey>> {
+        self.sign_key.as_deref().map(read_sign_key).transpose()
+    }
+
+    fn of<'a>(&self, size: PoolSize, key: &'a Option<SignKey>) -> blindhash_volume::Making<'a> {
+        let signer = key.as_ref().map(|key| key as &dyn Signer);
+        blindhash_volume::Making { size, copies: self.copies.map(NonZeroUsize::get), signer }
+    }
+
+    /// Trusts the signing key beside those in `trusted`, and says what was made. Returns false after
+    /// a dry run.
     fn build(
         &self,
-        Place { volume: name, mounts }: &Place,
-        size: PoolSize,
+        place: &Place,
+        request: Request<'_>,
+        key: &Option<SignKey>,
         trusted: &[PathBuf],
-        work: impl FnOnce(&Build<'_>, &Trust) -> Result<Built, Error>,
-    ) -> anyhow::Result<()> {
-        // What a faulty kernel wrote would be signed, and believed from then on.
-        Kernel::best().self_test()?;
-        let key = self.sign_key.as_deref().map(read_sign_key).transpose()?;
+    ) -> anyhow::Result<bool> {
         let mut trust = read_trust(trusted)?;
         if let Some(public) = key.as_ref().map(SignKey::public_armored) {
             trust.add(public?.as_bytes())?;
         }
-        let (copies, progress) = (self.copies.map(NonZeroUsize::get), &Progress::default());
-        let build = Build { name, mounts, size, copies, sign_key: key.as_ref(), progress };
-        let Built { header, files, copies, unsigned } =
-            watch("writing", progress, || work(&build, &trust))?;
-        let (each, format) = (header.file_size, header.format);
+        let change =
+            Change { place, request, trust: &trust, kernel: Kernel::best(), doing: "writing" };
+        let Some(Done::Built(built)) = change.run(self.dry_run, <_>::default())? else {
+            return Ok(false);
+        };
+        let Built { header, files, copies, unsigned } = built;
+        let (name, each, format) = (&place.volume, header.file_size, header.format);
+        let size = PoolSize::try_from(each.mb() * files)?;
         say!("volume {name}: {size}; files: {files} of {each}; copies: {copies}; format {format}")?;
         if let Some(spec) = unsigned {
             let spec = spec.display();
@@ -181,6 +205,6 @@ impl Making {
                 "it is not in force until you sign it:\n  gpg --output {spec}.sig --detach-sign {spec}"
             )?;
         }
-        Ok(())
+        Ok(true)
     }
 }

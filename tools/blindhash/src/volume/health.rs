@@ -1,13 +1,15 @@
-//! The commands that report on a volume: `status`, `verify` and `repair`.
+//! The commands that report on a volume: `status`, `verify`, `repair` and `relabel`.
 
+use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
 use blindhash_kernels::Kernel;
 use blindhash_packet::PoolSize;
-use blindhash_volume::{CopyState, FileReport, Progress, Report, Selection, Volume};
+use blindhash_volume::{CopyState, Done, FileReport, Progress, Report, Request, Selection, Volume};
 
+use super::change::{Change, DryRun};
 use super::{Place, TrustArgs, read_trust};
-use crate::output::{Format, say, table};
+use crate::output::{Format, say, table, warn};
 use crate::progress::watch;
 
 /// How many files `status` lists. A lost drive leaves hundreds degraded, all for one reason.
@@ -45,6 +47,21 @@ pub(crate) struct Repair {
     /// Read and mend only this file, such as 00000007.pool or 7. It may be repeated
     #[arg(long = "file", value_name = "FILE", value_parser = file_number)]
     named: Vec<u32>,
+    #[command(flatten)]
+    dry_run: DryRun,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Relabel {
+    #[command(flatten)]
+    place: Place,
+    #[command(flatten)]
+    trust: TrustArgs,
+    /// How many copies each file should have [default: the most that any of the mounts says]
+    #[arg(long, value_name = "N")]
+    copies: Option<NonZeroUsize>,
+    #[command(flatten)]
+    dry_run: DryRun,
 }
 
 impl Status {
@@ -74,17 +91,31 @@ impl Verify {
 impl Repair {
     pub(super) fn run(self) -> anyhow::Result<ExitCode> {
         let Verify { status, kernel } = self.verify;
-        kernel.self_test()?;
-        let (trust, progress) = (read_trust(&status.trust.files)?, &Progress::default());
-        let (volume, locks) =
-            Volume::open_locked(&status.place.volume, &status.place.mounts, &trust)?;
         let selection =
             Selection { missing: self.missing, files: self.named.into_iter().collect() };
-        let repair = || match selection.missing || !selection.files.is_empty() {
-            true => volume.repair_only(&locks, &selection, self.salvage, kernel, progress),
-            false => volume.repair(&locks, self.salvage, kernel, progress),
+        let selection = Some(&selection).filter(|it| it.missing || !it.files.is_empty());
+        let (request, trust) = (
+            Request::Repair { selection, salvage: self.salvage },
+            &read_trust(&status.trust.files)?,
+        );
+        let change = Change { place: &status.place, request, trust, kernel, doing: "repairing" };
+        match change.run(self.dry_run, status.format)? {
+            Some(Done::Tended(report)) => status.finish(&report, usize::MAX),
+            _ => Ok(ExitCode::SUCCESS),
+        }
+    }
+}
+
+impl Relabel {
+    pub(super) fn run(self) -> anyhow::Result<()> {
+        let (place, trust) = (&self.place, &read_trust(&self.trust.files)?);
+        let request = Request::Relabel { copies: self.copies.map(NonZeroUsize::get) };
+        let change = Change { place, request, trust, kernel: Kernel::best(), doing: "relabelling" };
+        let Some(Done::Tended(report)) = change.run(self.dry_run, Format::default())? else {
+            return Ok(());
         };
-        status.finish(&watch("repairing", progress, repair)?, usize::MAX)
+        print(&report, MOST_LISTED)?;
+        say!("these mounts are now one set of drives; send SIGHUP to an engine that serves them")
     }
 }
 
@@ -105,7 +136,7 @@ fn print(report: &Report, most_files: usize) -> anyhow::Result<()> {
     for mount in &report.mounts {
         mount.problem.iter().try_for_each(|problem| say!("{}: {problem}", mount.path))?;
     }
-    report.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+    report.warnings.iter().for_each(|warning| warn(warning));
     let Report { name, kind, copies, signer, format, .. } = report;
     let size = PoolSize::try_from(report.size_mb)?;
     say!("volume {name}: {size}, {kind}; copies: {copies}; format {format}; signed by {signer}")?;
@@ -116,6 +147,9 @@ fn print(report: &Report, most_files: usize) -> anyhow::Result<()> {
     match report.files.iter().filter(|file| file.state != "ok").count() {
         _ if report.healthy => say!("healthy"),
         0 => say!("NOT HEALTHY: every file is whole, and a mount needs attention"),
+        _ if report.mounts.iter().any(|mount| mount.state == "missing") => {
+            say!("NOT HEALTHY: a drive is missing from the mounts that were given")
+        }
         unwell => say!("NOT HEALTHY: {unwell} of {} files need repair", report.files.len()),
     }
 }

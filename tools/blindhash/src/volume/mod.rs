@@ -1,6 +1,7 @@
 //! `blindhash volume`.
 
 mod build;
+mod change;
 mod health;
 mod rebalance;
 
@@ -40,6 +41,8 @@ pub(crate) enum Command {
     Repair(health::Repair),
     /// Spread the files evenly onto a new drive, empty an old one, or change the number of copies
     Rebalance(rebalance::Args),
+    /// Declare these mounts to be all of the volume's drives, where the labels are wrong. It removes nothing
+    Relabel(health::Relabel),
 }
 
 /// Where a volume is.
@@ -80,6 +83,7 @@ impl Command {
             Self::Status(args) => return args.run(),
             Self::Verify(args) => return args.run(),
             Self::Repair(args) => return args.run(),
+            Self::Relabel(args) => args.run()?,
         }
         Ok(ExitCode::SUCCESS)
     }

@@ -4,11 +4,11 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use blindhash_kernels::Kernel;
-use blindhash_volume::{Progress, Rebalance, Rebalanced};
+use blindhash_volume::{Done, Rebalanced, Request};
 
+use super::change::{Change, DryRun};
 use super::{Place, TrustArgs, read_trust};
 use crate::output::{say, table};
-use crate::progress::watch;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -22,18 +22,21 @@ pub(crate) struct Args {
     /// Copies of each file, each on another mount [default: what the volume has]
     #[arg(long, value_name = "N")]
     copies: Option<NonZeroUsize>,
+    #[command(flatten)]
+    dry_run: DryRun,
 }
 
 impl Args {
     pub(super) fn run(self) -> anyhow::Result<()> {
-        let kernel = Kernel::best();
-        kernel.self_test()?;
-        let (Place { volume: name, mounts }, retire) = (&self.place, &self.retire);
-        let (trust, progress) = (read_trust(&self.trust.files)?, &Progress::default());
-        let copies = self.copies.map(NonZeroUsize::get);
-        let rebalance = Rebalance { name, mounts, retire, copies, kernel, progress };
-        let Rebalanced { copies, made, removed, staying, emptied, absent, .. } =
-            watch("rebalancing", progress, || rebalance.run(&trust))?;
+        let (place, trust) = (&self.place, &read_trust(&self.trust.files)?);
+        let request =
+            Request::Rebalance { retire: &self.retire, copies: self.copies.map(NonZeroUsize::get) };
+        let change = Change { place, request, trust, kernel: Kernel::best(), doing: "rebalancing" };
+        let Some(Done::Rebalanced(done)) = change.run(self.dry_run, <_>::default())? else {
+            return Ok(());
+        };
+        let (Rebalanced { copies, made, removed, staying, emptied, copied_off, absent, .. }, name) =
+            (done, &place.volume);
 
         let rows = staying.iter().map(|(path, n)| [path.display().to_string(), n.to_string()]);
         table(["MOUNT", "FILES"], rows)?;
@@ -43,6 +46,13 @@ impl Args {
                 "{} is retired, and has no pool file\n  \
                  once the engine has no pending copies, take it out of the engine's mounts, and \
                  erase its drive if nothing else is on it",
+                path.display()
+            )?;
+        }
+        for path in &copied_off {
+            say!(
+                "{} is retired, and its files have been copied off\n  \
+                 take it out of the engine's mounts, restart the engine, and erase its drive",
                 path.display()
             )?;
         }

@@ -6,6 +6,7 @@ mod healing;
 mod host;
 mod limits;
 mod mounts;
+mod overwrites;
 mod packets;
 mod queueing;
 mod raw;

@@ -110,6 +110,7 @@ fn a_map_that_lies_gives_no_wrong_answer_and_is_made_again() {
     for (file_system, sector_bytes) in FILE_SYSTEMS {
         let drives = drives(&["a", "b"]);
         let _mounted = Mounted::on_loop(&drives, "a", file_system, sector_bytes);
+        std::fs::create_dir(drives.path("b/main")).unwrap();
         let sound = drives.create("--size 2MB --copies 2");
         fragment(&drives);
         let engine = drives.engine("--io block --scrub-every off");

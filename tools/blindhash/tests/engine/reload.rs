@@ -30,7 +30,7 @@ fn a_mount_that_missed_a_growth_gets_the_spec_and_its_copies() {
     let drives = drives(&["a", "b"]);
     drives.create("--size 1MB --copies 2");
     let engine = drives.engine("");
-    drives.ok("volume grow main --mount b --size 3MB --sign-key k.key");
+    drives.on_one_alone("b", "grow main --size 3MB --sign-key k.key").expect(0, "");
     engine.process.signal(Signal::HUP);
     wait_until("the volume is whole", || drives.volume("verify", "").status == 0);
     assert_eq!(drives.read("a/main/spec"), drives.read("b/main/spec"));

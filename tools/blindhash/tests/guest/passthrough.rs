@@ -66,6 +66,16 @@ fn commands_reach_the_drives_past_the_block_layer_and_without_interrupts() {
         assert!(stands_still(BLOCK_READS) && stands_still(INTERRUPTS));
         assert_eq!(outside.count("bad_blocks") + outside.count("read_errors"), 0);
 
+        // The drive that was pulled keeps its number for as long as it is mounted.
+        guest.pull(0);
+        wait_until("the mount is offline", || outside.count("mount_online") == 1);
+        guest.put_back(0);
+        guest.ok(GRANT);
+        let unlike =
+            "for it in /sys/block/nvme?n?; do [ -e /dev/ng${it##*nvme} ] || echo $it; done";
+        assert_ne!(guest.ok(unlike), "", "the two names of a drive differ in their numbers");
+        wait_for_way(&outside, [0], "nvme", true);
+
         replace_by_one_that_cannot_poll(&guest, &outside, "nvme");
         engine.wait_for("/pool/1/main cannot be polled");
         assert!(stands_still(BLOCK_READS));

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used, reason = "a fixture that fails should fail its test")]
 
 mod first;
+mod labels;
 mod second;
 mod upgrade;
 

@@ -43,3 +43,16 @@ fn an_operator_who_means_a_plain_directory_can_say_so() {
     drives.volume("grow", "--size 2MB").expect(0, "");
     assert!(drives.path("b/main/00000001.pool").exists());
 }
+
+#[test]
+#[ignore = "needs root"]
+fn a_new_volume_refuses_it_among_drives_and_warns_of_it_alone() {
+    let mut drives = drives(&["a", "b", "c"]);
+    let _mounted = ["a", "b"].map(|mount| drive(&drives, mount));
+    drives.volume("create", "--size 3MB").expect(2, "c is a bare directory");
+    assert_eq!(drives.snapshot().names(), [""; 0]);
+    drives.mounts = vec!["a"];
+    drives.create("--size 1MB");
+    drives.volume("copy", "--to b --to c").expect(2, "c is a bare directory");
+    drives.volume("copy", "--to c").expect(0, "no drive is mounted at c");
+}

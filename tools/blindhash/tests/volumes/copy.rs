@@ -49,8 +49,8 @@ fn a_backup_on_one_drive_needs_no_key_and_is_healthy() {
     let original = drives.create("--size 3MB --copies 2");
     drives.volume("copy", "--to x").expect(0, "copies: 1");
     at(&drives, "verify", "--mount x").expect(0, "\nhealthy");
-    for (name, bytes) in original.0.iter().filter(|(name, _)| !name.ends_with("placement.json")) {
-        assert!(fs::read(drives.path("x").join(&name[2..])).unwrap() == *bytes, "{name}");
+    for (name, bytes) in original.only(&[".pool", ".parity", "volume.json", "spec", "spec.sig"]).0 {
+        assert!(fs::read(drives.path("x").join(&name[2..])).unwrap() == bytes, "{name}");
     }
     drives.assert_holds(&original);
 
@@ -71,7 +71,9 @@ fn only_sound_copies_are_copied() {
             ("a/main/00000001.parity", Damage::Bit(9000)),
             ("b/main/00000001.parity", Damage::Removed),
             ("a/main/00000002.pool", Damage::Bit(5)),
-            ("b/main/00000002.pool", Damage::Misplaced),
+            ("b/main/00000002.pool", Damage::Bit(9)),
+            ("a/main/00000002.parity", Damage::Removed),
+            ("b/main/00000002.parity", Damage::Removed),
         ] {
             damage.apply(&drives.path(name));
         }
@@ -228,9 +230,11 @@ fn the_files_of_an_abandoned_growth_are_never_served() {
     for catches_up_first in [false, true] {
         let drives = drives(&["a", "b"]);
         drives.create("--size 1MB --copies 2");
-        drives.ok("volume grow main --mount b --size 2MB --trust k.pub --unsigned");
-        drives.ok("volume grow main --mount a --size 2MB --sign-key k.key");
+        drives.on_one_alone("b", "grow main --size 2MB --trust k.pub --unsigned").expect(0, "");
+        drives.on_one_alone("a", "grow main --size 2MB --sign-key k.key").expect(0, "");
         if catches_up_first {
+            drives.volume("grow", "--size 2MB").expect(2, "remove spec.next there");
+            fs::remove_file(drives.path("b/main/spec.next")).unwrap();
             drives.volume("grow", "--size 2MB").expect(0, "");
         }
         // With the verification held up, only the quick look stands between a file and its use.

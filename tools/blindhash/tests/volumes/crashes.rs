@@ -121,6 +121,16 @@ fn a_conversion_resumes_from_any_point() {
 
 #[test]
 #[ignore = "needs strace"]
+fn a_copy_of_a_volume_without_parity_resumes_from_any_point() {
+    let mut drives = drives(&["a"]);
+    drives.write_known("a", 2);
+    let arguments = drives.arguments("copy", "--to x");
+    drives.mounts = vec!["x"];
+    sweep(&drives, &arguments, || resume_making(&drives, &arguments, "main --mount x"));
+}
+
+#[test]
+#[ignore = "needs strace"]
 fn a_backup_stays_whole_while_it_is_extended_and_resumes() {
     let mut drives = drives(&["a"]);
     drives.create("--size 1MB");

@@ -20,8 +20,8 @@ fn crc(bytes: &[u8]) -> u16 {
 fn a_volume_has_the_documented_files_and_only_its_owner_reads_them() {
     let drives = drives(&["a"]);
     let files = drives.create("--size 2MB");
-    let names = "00000000.parity 00000000.pool 00000001.parity 00000001.pool spec spec.sig \
-                 volume.json";
+    let names = "00000000.parity 00000000.pool 00000001.parity 00000001.pool label.json \
+                 spec spec.sig volume.json";
     assert_eq!(files.names().join(" ").replace("a/main/", ""), names);
     for name in files.names().into_iter().chain(["a/main", "k.key"]) {
         assert_eq!(drives.path(name).metadata().unwrap().mode() & 0o077, 0, "{name}");

@@ -40,7 +40,7 @@ fn a_new_drive_takes_the_new_files() {
 fn a_mount_that_missed_a_growth_is_brought_up_to_date() {
     let drives = drives(&["b", "a"]);
     drives.create("--size 1MB --copies 2");
-    drives.ok("volume grow main --mount a --size 2MB --sign-key k.key");
+    drives.on_one_alone("a", "grow main --size 2MB --sign-key k.key").expect(0, "");
     let report = drives.report("status");
     assert!(report["size_mb"] == 2 && report["mounts"][0]["state"] == "behind");
     drives.volume("repair", "").expect(0, "");
@@ -63,7 +63,7 @@ fn mounts_of_different_volumes_are_refused_and_left_alone() {
     };
     drives.create("--size 1MB --copies 2");
     for mount in ["a", "b"] {
-        drives.ok(&format!("volume grow main --mount {mount} --size 2MB --sign-key k.key"));
+        drives.on_one_alone(mount, "grow main --size 2MB --sign-key k.key").expect(0, "");
     }
     refused("each was grown separately");
 
@@ -89,15 +89,17 @@ fn files_that_an_old_spec_does_not_list_are_never_made_again() {
 
 #[test]
 fn a_growth_that_may_have_been_signed_elsewhere_is_never_made_again() {
-    let mut drives = drives(&["a", "b"]);
+    let drives = drives(&["a", "b"]);
     drives.create("--size 2MB");
     drives.volume("grow", "--size 4MB --unsigned").expect(0, "a/main/spec.next");
     let offered = drives.snapshot().only(&[".pool", "spec.next"]);
-    drives.mounts = vec!["b"];
+    fs::rename(drives.path("a/main/00000002.pool"), drives.path("away")).unwrap();
     drives.volume("grow", "--size 4MB").expect(2, "spec.next lists 00000002.pool");
+    fs::rename(drives.path("away"), drives.path("a/main/00000002.pool")).unwrap();
     drives.assert_holds(&offered);
 
-    drives.mounts = vec!["a", "b"];
+    // `spec.next` stands in for a mark that is damaged.
+    drives.write("b/main/unfinished/00000003.sums", "");
     drives.volume("grow", "--size 4MB").expect(0, "");
     drives.assert_holds(&offered.only(&[".pool"]));
     drives.volume("verify", "").expect(0, "4MB");

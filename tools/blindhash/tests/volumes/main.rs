@@ -10,12 +10,15 @@ mod export;
 mod full_disk;
 mod gpg;
 mod growth;
+mod labels;
 mod parity_format;
 mod rebalance;
 mod repair;
 mod reports;
+mod restore;
 mod signatures;
 mod trust_files;
+mod twins;
 
 use blindhash_testkit::Drives;
 

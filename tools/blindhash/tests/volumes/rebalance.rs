@@ -164,6 +164,14 @@ fn a_backup_among_the_mounts_is_not_taken_for_a_surplus() {
     drives.create("--size 5MB");
     drives.volume("copy", "--to backup").expect(0, "");
     drives.mounts.push("backup");
+    let before = drives.snapshot();
+    drives.volume("rebalance", "--copies 1").expect(2, "backup is not one of the same drives");
+    drives.assert_holds(&before);
+
+    drives
+        .mounts
+        .iter()
+        .for_each(|it| fs::remove_file(drives.path(it).join("main/label.json")).unwrap());
     drives.volume("rebalance", "").expect(2, "5 files have more copies");
     assert_eq!(shares(&drives), [5, 5]);
 }
@@ -177,6 +185,8 @@ fn a_new_drive_takes_the_owner_of_the_others_and_must_be_a_drive_of_its_own() {
     for mount in ["a", "b"] {
         chown(drives.path(mount), Some(4321), Some(4322)).unwrap();
     }
+    fs::create_dir(drives.path("a/main")).unwrap();
+    chown(drives.path("a/main"), Some(4321), Some(4322)).unwrap();
     drives.create("--size 3MB --copies 2");
     add(&mut drives, "c");
     drives.volume("rebalance", "").expect(2, "same file system");
@@ -185,4 +195,14 @@ fn a_new_drive_takes_the_owner_of_the_others_and_must_be_a_drive_of_its_own() {
     for entry in fs::read_dir(drives.path("c/main")).unwrap() {
         assert_eq!(entry.unwrap().metadata().unwrap().uid(), 4321);
     }
+}
+
+#[test]
+fn a_named_pipe_in_the_place_of_a_file_is_refused_at_once() {
+    let drives = drives(&["a", "b"]);
+    drives.create("--size 2MB --copies 2");
+    Damage::Removed.apply(&drives.path("a/main/00000001.pool"));
+    Run::of(drives.program("mkfifo a/main/00000001.pool"), b"").expect(0, "");
+    let line = format!("timeout 60 blindhash {}", drives.arguments("rebalance", "--copies 1"));
+    Run::of(drives.program(&line), b"").expect(2, "remove it, and run `blindhash volume repair`");
 }

@@ -85,3 +85,11 @@ fn every_kernel_finds_the_same_files_damaged() {
         assert_eq!(states(&report["files"]), Vec::from_iter(expected), "{kernel}");
     }
 }
+
+#[test]
+fn status_sees_parity_that_is_cut_short() {
+    let drives = drives(&["a"]);
+    drives.create("--size 1MB");
+    Damage::Cut(4096).apply(&drives.path("a/main/00000000.parity"));
+    drives.volume("status", "").expect(1, "00000000.parity: it has the wrong length");
+}
