@@ -41,6 +41,11 @@ impl Claim<'_> {
             drives.iter().all(|it| self.in_force(it).is_some_and(|own| own.extends(&spec))),
             || "healthy, with a mount that has no signed spec".into(),
         )?;
+        let is_emptied = |drive: &&Drive| {
+            let mut small = ["label.json", "placement.json", "volume.json"].into_iter();
+            small.any(|name| drive.files.get(name).is_some_and(|it| it.bytes().is_empty()))
+        };
+        require(!drives.iter().any(is_emptied), || "healthy, with a small file empty".into())?;
         let was_read = matches!(self.order.verb, Verb::Verify | Verb::Repair { missing: false });
         self.has_copies(&drives, &spec, 0, report.copies, was_read)
     }

@@ -35,11 +35,11 @@ pub(crate) enum Event {
         name: &'static str,
         removed: bool,
     },
-    /// A sector of a pool file or parity is damaged, or the whole of it is lost.
+    /// The sectors with these bits are damaged in a pool file or parity, or the whole of it is lost.
     Harm {
         bay: usize,
         part: usize,
-        sector: Option<usize>,
+        sectors: Option<u8>,
     },
     /// A spec that was left unsigned is signed.
     Sign {
@@ -83,10 +83,10 @@ impl Event {
                     machine.write(drive(bay), name, (!removed).then_some(&[]));
                 }
             }
-            Self::Harm { bay, part, sector } => {
+            Self::Harm { bay, part, sectors } => {
                 let files = machine.files(drive(bay));
-                match (files.keys().filter(|name| is_part(name)).cycle().nth(part), sector) {
-                    (Some(name), Some(sector)) => machine.spoil(drive(bay), name, sector),
+                match (files.keys().filter(|name| is_part(name)).cycle().nth(part), sectors) {
+                    (Some(name), Some(sectors)) => machine.spoil(drive(bay), name, sectors),
                     (Some(name), None) => machine.write(drive(bay), name, None),
                     (None, _) => {}
                 }

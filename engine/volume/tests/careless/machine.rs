@@ -80,16 +80,16 @@ pub(crate) trait Machine: Sync {
         (usize::from(rest.as_bytes()[0] - b'0'), rest.get(2..).unwrap_or(""))
     }
 
-    /// Damages one sector of a pool file or parity.
-    fn spoil(&self, drive: usize, name: &str, sector: usize) {
+    /// Damages the sectors with these bits, in a pool file or parity.
+    fn spoil(&self, drive: usize, name: &str, sectors: u8) {
         let Some(mut bytes) = self.files(drive).get(name).map(|it| it.bytes().to_vec()) else {
             return;
         };
-        let sector = if name.contains(".parity") { 0 } else { sector };
-        if let Some(sector) = bytes.get_mut(self.geometry().sector(sector)) {
-            sector.fill(SPOILT);
-            self.write(drive, name, Some(&bytes));
+        let sectors = if name.contains(".parity") { 1 } else { sectors };
+        for sector in (0..SECTORS).filter(|sector| sectors >> sector & 1 == 1) {
+            bytes[self.geometry().sector(sector)].fill(SPOILT);
         }
+        self.write(drive, name, Some(&bytes));
     }
 }
 

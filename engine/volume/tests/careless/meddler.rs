@@ -151,7 +151,7 @@ impl Store for Meddler<'_> {
         if matches!(self.mishap, Some(&Mishap::LostWrite { draft }) if draft == number) {
             (self.happen)(None);
             let (point, name) = self.machine.split(draft.path());
-            self.machine.spoil(self.machine.rack().drive(point), &name["main/".len()..], 0);
+            self.machine.spoil(self.machine.rack().drive(point), &name["main/".len()..], 1);
         }
         Ok(Some(Box::new(Watched(draft, self))))
     }

@@ -1,4 +1,8 @@
 //! Someone who mostly means well, and often slips.
+//!
+//! Each seed has habits of its own: a few kinds of command, slip and event, which it repeats. That
+//! brings rare pairs together far more often than an even mix would (Groce and others, "Swarm
+//! Testing", 2012).
 
 use blindhash_volume::Format;
 use fastrand::Rng;
@@ -19,170 +23,242 @@ pub(crate) struct Operator {
     /// The bays that are believed to hold the live volume, and those of the backup.
     groups: [Vec<usize>; 2],
     files: u32,
+    /// The first tasks, last first. Each is for the live volume or for the backup.
+    opening: Vec<(Task, usize)>,
+    /// How many of a hundred commands in the opening, and after it, are an earlier release's.
+    released: [usize; 2],
     /// How many of a hundred commands have a wrong argument.
-    slips: usize,
+    carelessness: usize,
+    tasks: Vec<Task>,
+    slips: Vec<Slip>,
+    events: Vec<Kind>,
     /// A command that did not finish is often given again.
     unfinished: Option<Order>,
-    turns: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Task {
+    Create,
+    BackUp,
+    Restore,
+    Export,
+    Grow,
+    Repair,
+    Rebalance,
+    Relabel,
+    Status,
+    Verify,
+}
+
+#[derive(Clone, Copy)]
+enum Slip {
+    LeftOut,
+    Repeated,
+    Reordered,
+    AliasAdded,
+    Aliased,
+    OtherGroup,
+    AnyBay,
+    WrongKey,
+    WrongTrust,
+}
+
+/// A kind of [`Event`].
+#[derive(Clone, Copy)]
+enum Kind {
+    Unmount,
+    Swap,
+    ReadOnly,
+    Full,
+    Small,
+    Tidy,
+    View,
+    Replace,
+    Clone,
+    Sign,
+    Harm,
 }
 
 impl Operator {
     pub(crate) fn new(seed: u64) -> Self {
-        let mut random = Rng::with_seed(seed);
-        let groups = [(0..random.usize(1..=4)).collect(), (random.usize(4..BAYS)..BAYS).collect()];
-        let (files, slips) = (random.u32(1..=4), random.usize(10..60));
-        Self { random, groups, files, slips, unfinished: None, turns: 0 }
+        let random = &mut Rng::with_seed(seed);
+        let whole = [(Task::Create, 0), (Task::BackUp, 0), (Task::Grow, 1), (Task::Grow, 0)];
+        let tasks = {
+            use Task::*;
+            [
+                Create, BackUp, Restore, Export, Grow, Grow, Repair, Repair, Rebalance, Rebalance,
+                Rebalance, Relabel, Status, Verify,
+            ]
+        };
+        let slips = {
+            use Slip::*;
+            [
+                LeftOut, LeftOut, Repeated, Reordered, AliasAdded, Aliased, OtherGroup, AnyBay,
+                WrongKey, WrongTrust,
+            ]
+        };
+        let events = {
+            use Kind::*;
+            [
+                Unmount, Swap, ReadOnly, Full, Small, Small, Tidy, View, Replace, Clone, Sign,
+                Harm, Harm,
+            ]
+        };
+        Self {
+            groups: [(0..random.usize(1..=4)).collect(), (random.usize(4..BAYS)..BAYS).collect()],
+            files: random.u32(1..=4),
+            opening: whole[..random.usize(1..=4)].iter().rev().copied().collect(),
+            released: [[0, 0, 100][random.usize(..3)], [0, 10, 30][random.usize(..3)]],
+            carelessness: random.usize(10..60),
+            tasks: habits(random, &tasks),
+            slips: habits(random, &slips),
+            events: habits(random, &events),
+            unfinished: None,
+            random: random.fork(),
+        }
     }
 
     pub(crate) fn turn(&mut self) -> Turn {
-        self.turns += 1;
-        if self.turns > 1 && self.chance(35) {
-            return Turn::World(self.event());
+        let opening = self.opening.pop();
+        if opening.is_none() && self.chance(35) {
+            let kind = pick(&mut self.random, &self.events);
+            return Turn::World(self.event(kind));
         }
-        let order = self.unfinished.take().filter(|_| self.chance(60));
-        let mut order = order.unwrap_or_else(|| self.order());
-        while self.turns > 1 && self.chance(self.slips) {
+        let task = (pick(&mut self.random, &self.tasks), usize::from(self.chance(20)));
+        let order = self.unfinished.take().filter(|_| opening.is_none() && self.chance(60));
+        let mut order = order.unwrap_or_else(|| self.order(opening.unwrap_or(task)));
+        if opening == Some((Task::Grow, 1)) && self.chance(50) {
+            order.key = Some(1);
+        }
+        while opening.is_none() && self.chance(self.carelessness) {
             self.slip(&mut order);
         }
-        if self.chance(12) && !matches!(order.verb, Verb::Relabel) {
-            let is_old = !matches!(order.verb, Verb::Rebalance { .. }) && self.chance(30);
-            return Turn::Released(
-                Order { dry_run: false, ..order },
-                if is_old { "0.1.0" } else { "0.2.0" },
-            );
+        let is_new = matches!(order.verb, Verb::Relabel);
+        if !is_new && self.chance(self.released[usize::from(opening.is_none())]) {
+            let is_first =
+                matches!(order.verb, Verb::Grow { .. } | Verb::Repair { .. }) && self.chance(30);
+            return Turn::Released(order, if is_first { "0.1.0" } else { "0.2.0" });
         }
-        let mishap = self.chance(30).then(|| self.mishap());
-        self.unfinished = mishap.as_ref().map(|_| order.clone());
+        order.dry_run = opening.is_none() && self.chance(4);
+        let mishap = self.chance(if opening.is_none() { 35 } else { 8 }).then(|| self.mishap());
+        self.unfinished = mishap.as_ref().map(|_| Order { dry_run: false, ..order.clone() });
         Turn::Command(order, mishap)
     }
 
     /// Hears that a command ended well.
     pub(crate) fn succeeded(&mut self, order: &Order) {
         self.unfinished = None;
-        let Some(group) = self.groups.iter_mut().find(|it| it.contains(&order.points[0])) else {
-            return;
-        };
-        match &order.verb {
-            Verb::Grow { files } => self.files = *files,
-            Verb::Rebalance { retire } => {
+        let group = self.groups.iter_mut().find(|it| it.contains(&order.points[0]));
+        match (&order.verb, group) {
+            (Verb::Grow { files }, _) if order.points.contains(&0) => self.files = *files,
+            (Verb::Rebalance { retire }, Some(group)) if !order.dry_run => {
                 *group = order.points.iter().copied().filter(|it| !retire.contains(it)).collect();
+                group.extend(group.is_empty().then_some(0));
             }
             _ => {}
         }
-        if group.is_empty() {
-            group.push(0);
-        }
     }
 
-    fn order(&mut self) -> Order {
-        let which = usize::from(self.turns > 1 && self.chance(20));
-        let (mut points, other) = (self.groups[which].clone(), self.groups[1 - which].clone());
+    fn order(&mut self, (task, group): (Task, usize)) -> Order {
+        let (mut points, other) = (self.groups[group].clone(), self.groups[1 - group].clone());
         let format = if self.chance(25) { Format::One } else { Format::Two };
-        let verb = match self.random.usize(..100) {
-            roll if self.turns == 1 || roll < 3 => Verb::Create { files: self.files, format },
-            roll if self.turns == 2 && roll < 60 || roll < 20 => {
+        let verb = match task {
+            Task::Create => Verb::Create { files: self.files, format },
+            Task::BackUp => {
                 let from = std::mem::replace(&mut points, other);
                 Verb::Copy { from, format: self.chance(10).then_some(format) }
             }
-            ..28 => Verb::Copy { from: other, format: None },
-            28..30 => Verb::Export { from: std::mem::replace(&mut points, other) },
-            30..48 => Verb::Grow { files: (self.files + self.random.u32(1..=2)).min(6) },
-            48..65 => Verb::Repair { missing: self.chance(30) },
-            65..86 => {
+            Task::Restore => Verb::Copy { from: other, format: None },
+            Task::Export => Verb::Export { from: std::mem::replace(&mut points, other) },
+            Task::Grow => Verb::Grow { files: (self.files + self.random.u32(1..=2)).min(6) },
+            Task::Repair => Verb::Repair { missing: self.chance(30) },
+            Task::Rebalance => {
                 let new = self.random.usize(..BAYS);
-                if self.chance(40) && !points.contains(&new) && !other.contains(&new) {
+                if self.chance(50) && !points.contains(&new) && !other.contains(&new) {
                     points.push(new);
                 }
                 let leaving = self.random.usize(..points.len());
-                let retire = (self.chance(40) && points.len() > 1).then(|| points.remove(leaving));
+                let retire = (self.chance(50) && points.len() > 1).then(|| points.remove(leaving));
                 Verb::Rebalance { retire: Vec::from_iter(retire) }
             }
-            86..90 => Verb::Relabel,
-            90..95 => Verb::Status,
-            _ => Verb::Verify,
+            Task::Relabel => Verb::Relabel,
+            Task::Status => Verb::Status,
+            Task::Verify => Verb::Verify,
         };
-        let asks = match verb {
-            Verb::Create { .. } => 80,
-            Verb::Repair { .. } | Verb::Status | Verb::Verify => 0,
+        let asks = match task {
+            Task::Create => 80,
+            Task::Rebalance => 50,
+            Task::Repair | Task::Status | Task::Verify => 0,
             _ => 20,
         };
-        let copies =
-            self.chance(asks).then(|| [1, 2, 2, 2, 3][self.random.usize(..5)].min(points.len()));
-        let key = (!self.chance(10)).then_some(0);
-        Order {
-            verb,
-            points,
-            key,
-            trusted: vec![0],
-            copies,
-            dry_run: self.turns > 1 && self.chance(4),
-        }
+        let copies = pick(&mut self.random, &[1, 1, 2, 2, 2, 3]).min(points.len());
+        let (copies, key) = (self.chance(asks).then_some(copies), self.chance(93).then_some(0));
+        Order { verb, points, key, trusted: vec![0], copies, dry_run: false }
     }
 
     fn slip(&mut self, order: &mut Order) {
-        let (any, second) = (self.random.usize(..BAYS), self.chance(40));
+        let (any, second) = (self.random.usize(..BAYS), self.chance(35));
         let points = match &mut order.verb {
             Verb::Copy { from, .. } | Verb::Export { from } if second => from,
-            Verb::Rebalance { retire } if second => retire,
+            Verb::Rebalance { retire } if second && !retire.is_empty() => retire,
             _ => &mut order.points,
         };
-        let place = self.random.usize(..points.len().max(1));
-        match self.random.usize(..12) {
-            0..3 if points.len() > 1 => drop(points.remove(place)),
-            3 if !points.is_empty() => points.push(points[place]),
-            4 => self.random.shuffle(points),
-            5 => points.push(if self.chance(70) { VIEW } else { LINK }),
-            6 if !points.is_empty() => points[place] = if self.chance(70) { VIEW } else { any },
-            7 => points.extend(&self.groups[self.random.usize(..2)]),
-            8 => order.key = Some(1),
-            9 => order.trusted = if self.chance(50) { vec![1] } else { vec![0, 1] },
-            _ => points.insert(place, any),
+        let (place, alias) =
+            (self.random.usize(..points.len()), if self.chance(80) { VIEW } else { LINK });
+        match pick(&mut self.random, &self.slips) {
+            Slip::LeftOut if points.len() == 1 => {}
+            Slip::LeftOut => drop(points.remove(place)),
+            Slip::Repeated => points.push(points[place]),
+            Slip::Reordered => self.random.shuffle(points),
+            Slip::AliasAdded => points.push(alias),
+            Slip::Aliased => points[place] = alias,
+            Slip::OtherGroup => {
+                let other = usize::from(!self.groups[1].contains(&points[0]));
+                points.extend(&self.groups[other]);
+            }
+            Slip::AnyBay => points.insert(place, any),
+            Slip::WrongKey => order.key = Some(1),
+            Slip::WrongTrust => order.trusted = if self.chance(50) { vec![1] } else { vec![0, 1] },
         }
     }
 
-    fn event(&mut self) -> Event {
+    fn event(&mut self, kind: Kind) -> Event {
         let (bay, any) = (self.bay(), self.random.usize(..BAYS));
-        match self.random.usize(..100) {
-            ..40 => self.sudden_event(),
-            40..50 => Event::Tidy,
-            50..55 => Event::View(bay),
-            55..63 => Event::Replace(bay),
-            63..70 => Event::Clone { from: bay, to: any },
-            70..75 => Event::Sign { bay, key: usize::from(self.chance(20)) },
-            _ => {
-                let sector = self.chance(75).then(|| self.random.usize(..SECTORS));
-                Event::Harm { bay, part: self.random.usize(..12), sector }
+        match kind {
+            Kind::Unmount => Event::Unmount(bay),
+            Kind::Swap => Event::Swap(bay, any),
+            Kind::ReadOnly => Event::ReadOnly(bay),
+            Kind::Full => Event::Full(bay),
+            Kind::Small => {
+                let bays = if self.chance(40) { (0..BAYS).collect() } else { vec![bay] };
+                let name = Event::small_file(&mut self.random);
+                Event::Small { bays, name, removed: self.chance(25) }
+            }
+            Kind::Tidy => Event::Tidy,
+            Kind::View => Event::View(bay),
+            Kind::Replace => Event::Replace(bay),
+            Kind::Clone => Event::Clone { from: bay, to: any },
+            Kind::Sign => Event::Sign { bay, key: usize::from(self.chance(20)) },
+            Kind::Harm => {
+                let (one, several) =
+                    (1 << self.random.usize(..SECTORS), self.random.u8(1..1 << SECTORS));
+                let sectors =
+                    pick(&mut self.random, &[Some(one), Some(several), Some(several), None]);
+                Event::Harm { bay, part: self.random.usize(..12), sectors }
             }
         }
     }
 
-    /// One that may also come in the middle of a command. No program can keep a copy that is harmed
-    /// a moment after it was read back, so that is not among them.
-    fn sudden_event(&mut self) -> Event {
-        let bay = self.bay();
-        match self.random.usize(..8) {
-            0 => Event::Unmount(bay),
-            1 | 2 => Event::Swap(bay, self.random.usize(..BAYS)),
-            3 => Event::ReadOnly(bay),
-            4 => Event::Full(bay),
-            _ => {
-                let mut bays = if self.chance(40) { self.groups[0].clone() } else { vec![bay] };
-                bays.retain(|&bay| bay < BAYS);
-                Event::Small {
-                    bays,
-                    name: Event::small_file(&mut self.random),
-                    removed: self.chance(25),
-                }
-            }
-        }
-    }
-
+    /// No program can keep a copy that is harmed a moment after it was read back, so sectors are
+    /// damaged only between commands, or as they are written.
     fn mishap(&mut self) -> Mishap {
-        let most = 1 << self.random.usize(2..=7);
+        use Kind::{Full, ReadOnly, Small, Swap, Unmount};
+        let most = 1 << self.random.usize(2..=6);
         let after = self.random.usize(1..=most);
+        let kind = pick(&mut self.random, &[Unmount, Swap, Swap, ReadOnly, Full, Small, Small]);
         match self.random.usize(..10) {
             ..5 => Mishap::Kill { after },
-            5..9 => Mishap::Event { after, event: self.sudden_event() },
+            5..9 => Mishap::Event { after, event: self.event(kind) },
             _ => Mishap::LostWrite { draft: self.random.usize(1..=6) },
         }
     }
@@ -190,10 +266,18 @@ impl Operator {
     /// A bay, most often one that is in use.
     fn bay(&mut self) -> usize {
         let group = usize::from(self.chance(25));
-        self.groups[group][self.random.usize(..self.groups[group].len())] % BAYS
+        pick(&mut self.random, &self.groups[group]) % BAYS
     }
 
     fn chance(&mut self, percent: usize) -> bool {
         self.random.usize(..100) < percent
     }
+}
+
+fn habits<T: Copy>(random: &mut Rng, all: &[T]) -> Vec<T> {
+    (0..random.usize(2..=8)).map(|_| pick(random, all)).collect()
+}
+
+fn pick<T: Copy>(random: &mut Rng, all: &[T]) -> T {
+    all[random.usize(..all.len())]
 }

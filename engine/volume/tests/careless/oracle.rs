@@ -19,6 +19,8 @@ pub(crate) struct Oracle {
     precious: BTreeMap<Digest, Option<Digest>>,
     /// The number of copies that each drive last gave.
     copies: [usize; PLACES],
+    /// The labels of the drives that the command under way was given, before the world changed.
+    labels: Vec<Option<Text>>,
 }
 
 pub(crate) fn require(holds: bool, fault: impl FnOnce() -> String) -> Verdict {
@@ -29,7 +31,7 @@ impl Oracle {
     pub(crate) fn new(machine: &dyn Machine) -> Self {
         let mut album = Album::default();
         let now = album.take(machine, None);
-        Self { album, now, precious: BTreeMap::new(), copies: [1; PLACES] }
+        Self { album, now, precious: BTreeMap::new(), copies: [1; PLACES], labels: Vec::new() }
     }
 
     /// Accepts the drives as they are. It follows each change that was not this release's doing.
@@ -53,7 +55,15 @@ impl Oracle {
         let changed = (0..PLACES).filter(|&it| !before.drives[it].is_like(&self.now.drives[it]));
         let changed = Vec::from_iter(changed);
         let only_reads = order.dry_run || matches!(order.verb, Verb::Status | Verb::Verify);
+        let label = |drive: &Drive| drive.files.get("label.json").cloned();
+        if is_first {
+            self.labels = given.iter().map(|&it| label(&self.now.drives[it])).collect();
+        }
         for &drive in &changed {
+            let was = &before.drives[drive];
+            require(is_first || was.set.is_none() || self.labels.contains(&label(was)), || {
+                format!("drive {drive} was put in while the command ran, and was changed")
+            })?;
             require(given.contains(&drive) && !only_reads, || {
                 format!("drive {drive} was changed")
             })?;

@@ -16,7 +16,7 @@ use crate::oracle::{Oracle, Verdict};
 use crate::order::{Ending, Order};
 use crate::picture::Drive;
 
-const TURNS: usize = 14;
+const TURNS: usize = 16;
 
 /// For each command, how often it ended with exit 0, and how often it was given.
 #[derive(Debug, Default)]
