@@ -188,7 +188,9 @@ impl<'a> Command<'a> {
                 volume.check(store, kernel, progress)?
             }
             Request::Copy { .. } => volume.check(store, kernel, progress)?,
-            Request::Repair { .. } | Request::Rebalance { .. } => volume.glance(store),
+            Request::Repair { .. } | Request::Rebalance { .. } | Request::Export { .. } => {
+                volume.glance(store)
+            }
             _ => return Ok(survey),
         };
         Ok(survey)

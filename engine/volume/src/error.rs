@@ -62,7 +62,7 @@ pub enum Error {
     OtherGrowth { path: PathBuf },
     #[error(
         "the mounts {0} and {1} are the same drive: they have one label\n  \
-         give it once; if one is a copy that is to be a drive of its own, {RELABEL}"
+         give only one; if the other is a clone, or a drive that it replaced, and is to join too, {RELABEL}"
     )]
     Doubled(PathBuf, PathBuf),
     #[error(
@@ -72,7 +72,7 @@ pub enum Error {
     Outsider { path: PathBuf, reason: &'static str },
     #[error(
         "the volume has {expected} mounts, and {} are given; missing is the drive that was at {}{}\n  \
-         give them all, and a drive that is lost to `blindhash volume rebalance --retire`\n  \
+         give them all; if a drive is lost, name it in `blindhash volume rebalance --retire`\n  \
          if these are all that it should have, {RELABEL}",
         expected.saturating_sub(mounts.len()),
         mounts.join(", and that at "),
@@ -132,6 +132,16 @@ pub enum Error {
          give every mount; if that growth was never signed, remove spec.next from each"
     )]
     Offered { path: PathBuf, file: u32 },
+    #[error(
+        "{path} is damaged, and may have listed files that are in use\n  \
+         copy it from another mount; or, if that growth was never signed, remove it"
+    )]
+    DamagedOffer { path: PathBuf },
+    #[error(
+        "{path} has been damaged since it was made, and has no other copy\n  \
+         remove it, and any spec.next that was never signed, and repeat the command"
+    )]
+    Spoilt { path: PathBuf },
     #[error("{path} cannot take part: {reason}")]
     MountUnfit { path: PathBuf, reason: String },
     #[error("{size} is not a whole number of {file_size} files")]
@@ -154,7 +164,7 @@ pub enum Error {
     Surplus { files: usize, copies: usize },
     #[error(
         "the volume has {expected} mounts, and {given} are given\n  \
-         give them all, and a drive that is lost to `blindhash volume rebalance --retire`\n  \
+         give them all; if a drive is lost, name it in `blindhash volume rebalance --retire`\n  \
          if these are all that it should have, {RELABEL}"
     )]
     MountLeftOut { expected: usize, given: usize },

@@ -117,6 +117,11 @@ impl Listing {
         self.text(name)?.spec().ok().map(|spec| &**spec)
     }
 
+    /// Whether it has a `spec.next` that does not parse, and so may have listed any file.
+    pub(crate) fn has_damaged_offer(&self) -> bool {
+        self.text(NEXT_SPEC).is_some() && self.spec(NEXT_SPEC).is_none()
+    }
+
     /// Whether their specs and signatures are the same, byte for byte.
     pub(crate) fn has_the_specs_of(&self, other: &Self) -> bool {
         SIGNED.iter().all(|name| self.text(name) == other.text(name))

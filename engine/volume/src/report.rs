@@ -12,6 +12,9 @@ use crate::{
     CopyState, Disk, EntryKind, Format, Kind, MountState, Part, Progress, Reader, Volume, site,
 };
 
+const NO_LABELS: &str = "it has no labels yet, so nothing shows that its mounts are different \
+                         drives, or all of them; `blindhash volume repair --missing` writes them";
+
 /// A volume and everything in it.
 #[derive(Debug, Serialize)]
 #[allow(missing_docs, reason = "the fields are the keys of --json, which docs/volumes.md lists")]
@@ -200,6 +203,7 @@ impl Volume {
         );
         let retired = mounts().filter(|&(index, _)| roll.retired[index]);
         remarks.extend(retired.map(|(_, it)| format!("{} is retired", text(it.dir.mount()))));
+        remarks.extend((roll.set.is_none() && self.mounts.len() > 1).then(|| NO_LABELS.into()));
         remarks.extend(match roll.doubt {
             Some(Doubt::Copies) => Some(Error::CopiesUnknown.to_string()),
             Some(Doubt::Surplus { files }) => {

@@ -15,6 +15,9 @@ use crate::{
     Format, Header, Kind, Making, Mount, MountState, Signing, Verifier, Volume, missing_copies,
 };
 
+const ONE_COPY: &str =
+    "each file gets one copy, as on the mounts that it is copied from; --copies 2 gives it two";
+
 pub(super) fn export<'a>(
     name: &Name,
     survey: Survey,
@@ -34,7 +37,8 @@ pub(super) fn export<'a>(
     match &survey.volume {
         Ok(earlier) if earlier.manifest.header().has_the_blocks_of(&header) => {
             let copies = making.copies.map(|asked| asked.max(earlier.placement.copies));
-            let (plan, lineup) = reopen(&survey, earlier, source, copies)?;
+            let (mut plan, lineup) = reopen(&survey, earlier, source, copies)?;
+            restore(&mut plan, &survey, earlier, &lineup)?;
             making::extend(plan, &lineup, making, trust)
         }
         _ => making::start(&survey, making, header, None, source),
@@ -69,8 +73,11 @@ pub(super) fn copy<'a>(
         if let Some(file) = original.nowhere() {
             return Err(original.incomplete().unwrap_or(Error::Nowhere(file)));
         }
+        let is_lone = making.copies.is_none() && copies == 1 && survey.listings.len() > 1;
         let making = Making { copies: Some(copies), ..making };
-        return making::start(&survey, making, header, Some(format), source);
+        let mut plan = making::start(&survey, making, header, Some(format), source)?;
+        plan.warnings.extend(is_lone.then(|| ONE_COPY.into()));
+        return Ok(plan);
     }
     let earlier = std::mem::replace(&mut survey.volume, Err(Error::Stopped))?;
     let ours = &earlier.manifest;
@@ -81,14 +88,7 @@ pub(super) fn copy<'a>(
     };
     let (mut plan, lineup) = reopen(&survey, &earlier, source, making.copies)?;
 
-    let flawed = survey.findings.iter().filter(|(_, finding)| finding.problem.is_some());
-    let mut work =
-        Vec::from_iter(flawed.map(|(&copy, _)| copy).filter(|&(_, it)| !lineup.retired[it]));
-    // With a drive left out, second copies only seem to be lacking.
-    let (kept, least) = (lineup::kept(&earlier, &lineup.retired), lineup.copies().unwrap_or(1));
-    making::copies(Some(least), 1, lineup.ring.len())?;
-    work.extend(missing_copies(&kept, &lineup.ring, least));
-    plan.steps.extend(work.into_iter().map(|(file, mount)| Step::Restore { file, mount }));
+    restore(&mut plan, &survey, &earlier, &lineup)?;
     // The original may have been signed again with a new key, and so may the volume under restore.
     for mount in plan.mounts() {
         let own = crate::manifest::SignedSpec::newest(&earlier.mounts[mount].listing, trust);
@@ -98,6 +98,19 @@ pub(super) fn copy<'a>(
     }
     let copies = making.copies.or(lineup.copies());
     making::extend(plan, &lineup, Making { copies, ..making }, trust)
+}
+
+/// Adds the steps that make again what an earlier copy or export lacks.
+fn restore(plan: &mut Plan<'_>, survey: &Survey, earlier: &Volume, lineup: &Lineup) -> Result<()> {
+    let flawed = survey.findings.iter().filter(|(_, finding)| finding.problem.is_some());
+    let mut work =
+        Vec::from_iter(flawed.map(|(&copy, _)| copy).filter(|&(_, it)| !lineup.retired[it]));
+    // With a drive left out, second copies only seem to be lacking.
+    let (kept, least) = (lineup::kept(earlier, &lineup.retired), lineup.copies().unwrap_or(1));
+    making::copies(Some(least), 1, lineup.ring.len())?;
+    work.extend(missing_copies(&kept, &lineup.ring, least));
+    plan.steps.extend(work.into_iter().map(|(file, mount)| Step::Restore { file, mount }));
+    Ok(())
 }
 
 /// Begins the plan for an earlier copy or export. Nothing new gets into it, so no two halves of it
@@ -129,7 +142,7 @@ fn reopen<'a>(
     };
     let joins =
         |mount| change != Change::None || roll.set.is_none() || roll.seats[mount] != Seat::Newcomer;
-    let mut plan = lineup::admit(earlier, joins)?;
+    let mut plan = lineup::admit_for_copy(earlier, joins)?;
     if is_clone {
         plan.access.fill(Access::Required);
     } else if change == Change::None {

@@ -93,8 +93,8 @@ impl Lineup {
     /// another under a second name.
     pub(super) fn separate(&self, plan: &mut Plan<'_>, always: bool) {
         let has_its_id = |&mount: &usize| {
-            self.drives[mount].is_none()
-                || plan.listings[mount].label.sound().map(|it| it.drive) == self.drives[mount]
+            let own = plan.listings[mount].label.sound().map(|it| it.drive);
+            self.set.is_some() && (self.drives[mount].is_none() || own == self.drives[mount])
         };
         let mounts = plan.mounts();
         if always || mounts.len() > 1 && !mounts.iter().all(has_its_id) {
@@ -125,6 +125,24 @@ impl Lineup {
 /// Begins the plan for a volume that exists. It may write to each mount that is `wanted`, and
 /// fails if any mount is not plainly one of the volume's own drives, or a new one.
 pub(super) fn admit<'a>(volume: &Volume, wanted: impl Fn(usize) -> bool) -> Result<Plan<'a>> {
+    let is_finishing =
+        volume.mounts.iter().any(|it| it.is_member() && it.listing.begun().is_some());
+    for Mount { dir, listing, .. } in volume.mounts.iter().filter(|it| !it.is_member()) {
+        let set = listing.label.sound().map(|label| label.set.id);
+        let is_own = set.map_or(is_finishing, |_| set == volume.roll.set.as_ref().map(|it| it.id));
+        if listing.begun().is_some() && !is_own {
+            let reason = "it holds an unfinished copy of the volume";
+            return Err(Error::Outsider { path: dir.mount().into(), reason });
+        }
+    }
+    admit_for_copy(volume, wanted)
+}
+
+/// The same, but a new mount may hold what an earlier try at a copy left.
+pub(super) fn admit_for_copy<'a>(
+    volume: &Volume,
+    wanted: impl Fn(usize) -> bool,
+) -> Result<Plan<'a>> {
     volume.mounts.iter().try_for_each(Mount::require_uncontested)?;
     if let Some(stranger) = (0..volume.mounts.len()).find_map(|mount| volume.stranger(mount)) {
         return Err(stranger);

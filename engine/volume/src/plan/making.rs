@@ -297,6 +297,7 @@ fn refuse_unseen_growth(
     let reason = match (listing.stray(files), state) {
         (Some(file), _) => return Err(Error::Stray { path: listing.dir.pool(file) }),
         (_, MountState::Ahead) => AHEAD.into(),
+        _ if listing.has_damaged_offer() => return Ok(()),
         _ => match SignedSpec::check(listing, NEXT_SPEC, NEXT_SIGNATURE, trust) {
             Some(Err(error @ Error::Signature { .. })) if !is_in_force(listing, files) => {
                 format!("{error}\n  trust that key, or remove spec.next.sig")

@@ -9,7 +9,7 @@ use crate::names::{
     self, COPY_HEADER, DRAFT, HEADER, NEW_HEADER, NEXT_SIGNATURE, NEXT_SPEC, PLACEMENT, Part,
     SIGNATURE, SPEC, STAGING,
 };
-use crate::{Manifest, Mount, MountState, Placement, Volume};
+use crate::{Manifest, Mount, MountState, Placement, Volume, mark};
 
 /// Adds the steps with which every command begins on a volume that exists.
 pub(super) fn refresh(plan: &mut Plan<'_>, volume: &Volume, lineup: &Lineup) {
@@ -48,7 +48,10 @@ fn update(plan: &mut Plan<'_>, index: usize, mount: &Mount, manifest: &Manifest)
         plan.put(index, SIGNATURE, &manifest.signed.signature);
         plan.put(index, SPEC, &manifest.signed.text);
     }
-    if listing.spec(NEXT_SPEC).is_some_and(|next| manifest.signed.spec.extends(next)) {
+    let has_more = listing.files.range(manifest.file_count()..).next().is_some();
+    if listing.spec(NEXT_SPEC).map_or(!has_more, |next| manifest.signed.spec.extends(next))
+        && listing.text(NEXT_SPEC).is_some()
+    {
         plan.erase(index, NEXT_SIGNATURE);
         plan.erase(index, NEXT_SPEC);
     }
@@ -57,9 +60,22 @@ fn update(plan: &mut Plan<'_>, index: usize, mount: &Mount, manifest: &Manifest)
         .extend(needless.map(|&it| Step::Erase { mount: index, name: names::moved_note(it) }));
 
     let Some(staging) = &listing.staging else { return };
-    let is_listed = |file| file < manifest.file_count();
-    unstage(plan, index, is_listed);
-    let marks = staging.marks.keys().filter(|&&file| is_listed(file));
+    // An unfinished copy may have what is now the last sound copy of a file.
+    let is_of_use = |file| {
+        listing.mark(file).and_then(mark::claim) == Some(&manifest.sums(file).pool)
+            && listing.has_staged(file, Part::Pool)
+    };
+    let is_spent = |file| file < manifest.file_count() && !is_of_use(file);
+    let mut kept = staging.marks.keys().filter(|&&it| it < manifest.file_count() && is_of_use(it));
+    plan.warnings.extend(kept.next().map(|_| {
+        format!(
+            "{} has whole copies of some files, and is left as it is\n  \
+             move up any that the volume lacks, and remove the rest",
+            listing.dir.staging().path().display()
+        )
+    }));
+    unstage(plan, index, is_spent);
+    let marks = staging.marks.keys().filter(|&&file| is_spent(file));
     plan.steps.extend(marks.map(|&file| Step::Erase { mount: index, name: names::mark(file) }));
     [NEW_HEADER, COPY_HEADER].iter().for_each(|name| plan.erase(index, name));
     plan.steps.push(Step::Close { mount: index });

@@ -33,6 +33,10 @@ pub(super) fn make(
             _ => marked.iter().find_map(|(_, sums)| sums.clone()),
         };
         refuse_other_offer(plan, new.source, file, sums.as_ref())?;
+        let is_resumed = sums.is_some() && marked.iter().any(|(_, found)| *found == sums);
+        if let Some(listing) = listings.iter().find(|it| it.has_damaged_offer() && !is_resumed) {
+            return Err(Error::DamagedOffer { path: listing.dir.join(NEXT_SPEC) });
+        }
         let mut have = Vec::new();
         for (mount, found) in marked {
             // A copy that its mount's `spec.next` lists is completed, and never discarded.

@@ -4,6 +4,7 @@ use super::lineup::{self, Change, Lineup};
 use super::step::{Goal, Move, Plan, Step};
 use super::{metadata, sites};
 use crate::error::{Error, Result};
+use crate::label::path_text;
 use crate::listing::EntryKind;
 use crate::names::{NEXT_SPEC, Part, numbered};
 use crate::regular::IRREGULAR;
@@ -19,6 +20,7 @@ pub(super) fn rebalance<'a>(survey: Survey, asked: Option<usize>) -> Result<Plan
     let mut plan = lineup::admit(&volume, |mount| !is_gone(mount))?;
     let mut present = (0..volume.mounts.len()).filter(|&mount| !is_gone(mount));
     present.try_for_each(|mount| require_fit(&volume, mount, leaving[mount]))?;
+    (0..leaving.len()).filter(|&it| is_gone(it)).try_for_each(|it| require_known(&volume, it))?;
     lineup::require_whole(&volume, asked)?;
     let copies = asked.unwrap_or(volume.placement.copies).max(1);
     let lineup = Lineup::new(&plan, &volume.roll, Change::Update { copies }, leaving, survey.seed);
@@ -115,6 +117,22 @@ fn require_fit(volume: &Volume, index: usize, is_leaving: bool) -> Result<()> {
         _ => return Ok(()),
     };
     Err(Error::MountUnfit { path: dir.path().into(), reason })
+}
+
+/// A drive that is lost can be named only by its path, so a mistyped one must not pass for it.
+fn require_known(volume: &Volume, index: usize) -> Result<()> {
+    let (Mount { dir, listing, .. }, Some(set)) = (&volume.mounts[index], &volume.roll.set) else {
+        return Ok(());
+    };
+    if set.members.iter().any(|member| member.mount == path_text(&listing.site.path)) {
+        return Ok(());
+    }
+    let known = Vec::from_iter(set.members.iter().filter(|it| !it.retired).map(|it| &*it.mount));
+    let reason = format!(
+        "the volume is not there, and none of its drives was\n  give --retire one of {}",
+        known.join(", ")
+    );
+    Err(Error::MountUnfit { path: dir.mount().into(), reason })
 }
 
 /// The files of a growth that is not yet in force would leave with the drive.

@@ -81,9 +81,18 @@ pub(super) fn relabel<'a>(survey: Survey, asked: Option<usize>) -> Result<Plan<'
     let mut plan = lineup::admit_any(&volume, |_| true)?;
     plan.access.fill(Access::Required);
     plan.warnings = Vec::from_iter(volume.nowhere().map(|file| Error::Nowhere(file).to_string()));
+    for (mount, seat) in volume.mounts.iter().zip(&volume.roll.seats) {
+        plan.warnings.extend(matches!(seat, Seat::Outsider(_)).then(|| {
+            format!(
+                "{} was not one of these drives, and becomes one: if it was a backup, it is no longer",
+                mount.dir.mount().display()
+            )
+        }));
+    }
     let lineup =
         Lineup::new(&plan, &volume.roll, Change::Afresh { copies }, &survey.leaving, survey.seed);
     metadata::refresh(&mut plan, &volume, &lineup);
+    plan.steps.retain(|step| !matches!(step, Step::Unstage { .. }));
     Ok(plan)
 }
 

@@ -82,6 +82,7 @@ impl Mount {
                 "it shows a growth that no trusted key signed"
             }
             (MountState::Behind, _) => "its spec, signature or header is old or damaged",
+            _ if self.listing.has_damaged_offer() => "its spec.next is damaged",
             _ if *label == Small::Damaged => "its label.json is damaged",
             _ if *placement == Small::Damaged => "its placement.json is damaged",
             _ => return None,
@@ -112,7 +113,11 @@ impl Mount {
         match mount.listing.trouble() {
             Some(why) => mount.state = MountState::Unavailable(why.into()),
             None if mount.listing.is_empty() => {
-                if mount.listing.begun().is_some_and(|begun| begun != *manifest.header()) {
+                if mount
+                    .listing
+                    .begun()
+                    .is_some_and(|begun| !begun.has_the_blocks_of(manifest.header()))
+                {
                     let (path, reason) = (mount.dir.path().into(), "one of them is unfinished");
                     return Err(Error::Foreign { path, reason });
                 }

@@ -83,15 +83,6 @@ impl Roll {
             Some(set) => roll.by_labels(listings, files, &set),
             None => roll.by_placement(listings, files),
         }
-        for (mount, listing) in listings.iter().enumerate().filter(|_| files > 0) {
-            let is_other = |it: &Label| roll.set.as_ref().is_none_or(|set| set.id != it.set.id);
-            if listing.begun().is_some()
-                && listing.is_empty()
-                && listing.label.sound().is_some_and(is_other)
-            {
-                roll.seats[mount] = Seat::Outsider("it holds an unfinished copy of the volume");
-            }
-        }
         // A rebalance may have been killed after it marked a mount, and before it lowered the count.
         let is_leaving = |mount: usize| match (&roll.set, roll.seats[mount].member()) {
             (Some(set), Some(member)) => !set.members[member].retired,

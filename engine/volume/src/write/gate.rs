@@ -7,13 +7,13 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::proof::{Admitted, SmallFile};
+use super::proof::{Admitted, Guard, SmallFile};
 use super::store::Store;
 use crate::error::{Error, Result};
 use crate::listing::Listing;
 use crate::names::{HEADER, LABEL, NEXT_SPEC, PLACEMENT, Part, SPEC};
 use crate::text::PIECE_BYTES;
-use crate::{Entry, Text, reader};
+use crate::{Entry, Text, VolumeDir, reader};
 
 const GUARDED: [&str; 5] = [LABEL, HEADER, SPEC, NEXT_SPEC, PLACEMENT];
 
@@ -40,18 +40,7 @@ impl<'a> Gate<'a> {
 
     pub(super) fn admit(&self) -> Result<Admitted<'_>> {
         assert!(self.is_open, "a plan writes only to the mounts that it names");
-        for (name, expected) in self.expected().iter_mut() {
-            let path = self.listing.dir.join(name);
-            let is_large = expected.text.as_ref().is_some_and(|it| it.bytes().len() > PIECE_BYTES);
-            let stamp = if is_large { self.store.entry(&path)? } else { None };
-            if stamp.is_none() || stamp != expected.stamp {
-                if self.store.read(&path, reader::limit(name))? != expected.text {
-                    return Err(Error::Changed { path });
-                }
-                expected.stamp = stamp;
-            }
-        }
-        Ok(Admitted(&self.listing.dir))
+        self.check().map(|()| Admitted(self))
     }
 
     /// Writes a small file, or with `None` removes it.
@@ -79,6 +68,27 @@ impl<'a> Gate<'a> {
 
     fn expected(&self) -> MutexGuard<'_, BTreeMap<&'static str, Expected>> {
         self.expected.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Guard for Gate<'_> {
+    fn dir(&self) -> &VolumeDir {
+        &self.listing.dir
+    }
+
+    fn check(&self) -> Result<()> {
+        for (name, expected) in self.expected().iter_mut() {
+            let path = self.listing.dir.join(name);
+            let is_large = expected.text.as_ref().is_some_and(|it| it.bytes().len() > PIECE_BYTES);
+            let stamp = if is_large { self.store.entry(&path)? } else { None };
+            if stamp.is_none() || stamp != expected.stamp {
+                if self.store.read(&path, reader::limit(name))? != expected.text {
+                    return Err(Error::Changed { path });
+                }
+                expected.stamp = stamp;
+            }
+        }
+        Ok(())
     }
 }
 

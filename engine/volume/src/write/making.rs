@@ -111,8 +111,10 @@ impl<'a> Maker<'a> {
         let (header, file, source) = (&self.new.header, wanted.file, self.new.source);
         let Some(original) = source.original() else {
             let random = wanted.digest.is_none().then_some(Recipe::Random { header, file });
-            let made = self.supply(wanted, random)?;
-            return made.ok_or_else(Error::not_kept).at("copy", &wanted.target);
+            return self.supply(wanted, random)?.ok_or_else(|| {
+                let made = wanted.donors.first().map_or(&wanted.target, |(_, path)| path);
+                Error::Spoilt { path: made.clone() }
+            });
         };
         let manifest = &*original.manifest;
         let org_key =
@@ -162,14 +164,8 @@ impl<'a> Maker<'a> {
         recipes: impl IntoIterator<Item = Recipe<'r>>,
     ) -> Result<Option<Digest>> {
         let Some(digest) = wanted.digest else { return self.first_of(wanted, recipes) };
-        // What stopped a copy may have been its drive. Random data is not read again: a run that
-        // is resumed has terabytes of it, and could not replace it.
-        let is_there = self.rules.store.entry(&wanted.target)?.is_some();
-        let is_believed = matches!(self.new.source, Source::Random);
-        if is_there
-            && (is_believed
-                || self.rules.holds(self.rules.dir(wanted.mount), &wanted.target, digest)?)
-        {
+        // What stopped the earlier run may have been its drive.
+        if self.rules.holds(self.rules.dir(wanted.mount), &wanted.target, digest)? {
             return Ok(Some(digest));
         }
         let copies =

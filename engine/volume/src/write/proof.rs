@@ -3,10 +3,18 @@
 use std::path::{Path, PathBuf};
 
 use crate::VolumeDir;
+use crate::error::Result;
 
 /// A mount that shows no sign of another volume, and has just been seen to be the one that was
 /// surveyed. Every write needs it.
-pub struct Admitted<'a>(pub(super) &'a VolumeDir);
+pub struct Admitted<'a>(pub(super) &'a dyn Guard);
+
+/// What admits a mount.
+pub(super) trait Guard: Sync {
+    fn dir(&self) -> &VolumeDir;
+    /// Fails if the mount is no longer the one that was surveyed.
+    fn check(&self) -> Result<()>;
+}
 
 /// A file on an admitted mount that is neither a pool file nor parity.
 pub struct SmallFile(pub(super) PathBuf);
@@ -27,7 +35,7 @@ pub(super) struct Sound {
 impl Admitted<'_> {
     /// The volume's directory there.
     pub fn dir(&self) -> &VolumeDir {
-        self.0
+        self.0.dir()
     }
 }
 

@@ -181,6 +181,7 @@ impl<'a> Rules<'a> {
         let (dir, specs) = (self.dir(mount), [SPEC, NEXT_SPEC].map(|name| gate.listing.spec(name)));
         let is_listed = specs.into_iter().flatten().any(|spec| (file as usize) < spec.files.len());
         let is_marked = self.store.read(&dir.join(&mark), MAX_SMALL_BYTES)?.is_some();
+        let is_listed = is_listed || gate.listing.has_damaged_offer();
         if (is_listed || !is_marked) && self.store.entry(&dir.pool(file))?.is_some() {
             return Err(Error::Stray { path: dir.pool(file) });
         }

@@ -31,12 +31,11 @@ impl Claim<'_> {
     /// Each mount would serve by itself, and each file has its copies on different drives.
     fn healthy(&self, report: &Report) -> Verdict {
         let (drives, spec) = (self.drives(&self.order.points), self.spec()?);
-        require(
-            drives.len() == self.order.points.len()
-                || report.copies == 1
-                || drives.iter().any(|it| it.set.is_none()),
-            || "healthy, with one drive under two names".into(),
-        )?;
+        if drives.len() < self.order.points.len() {
+            // What only reads can tell two names of one drive by nothing but their labels.
+            let is_said = report.warnings.iter().any(|warning| warning.contains("no labels"));
+            return require(is_said, || "healthy, with one drive under two names".into());
+        }
         require(
             drives.iter().all(|it| self.in_force(it).is_some_and(|own| own.extends(&spec))),
             || "healthy, with a mount that has no signed spec".into(),

@@ -21,6 +21,8 @@ pub(crate) struct Oracle {
     copies: [usize; PLACES],
     /// The labels of the drives that the command under way was given, before the world changed.
     labels: Vec<Option<Text>>,
+    /// Those drives, and any that took their places.
+    reached: BTreeSet<usize>,
 }
 
 pub(crate) fn require(holds: bool, fault: impl FnOnce() -> String) -> Verdict {
@@ -31,7 +33,14 @@ impl Oracle {
     pub(crate) fn new(machine: &dyn Machine) -> Self {
         let mut album = Album::default();
         let now = album.take(machine, None);
-        Self { album, now, precious: BTreeMap::new(), copies: [1; PLACES], labels: Vec::new() }
+        Self {
+            album,
+            now,
+            precious: BTreeMap::new(),
+            copies: [1; PLACES],
+            labels: Vec::new(),
+            reached: BTreeSet::new(),
+        }
     }
 
     /// Accepts the drives as they are. It follows each change that was not this release's doing.
@@ -57,8 +66,10 @@ impl Oracle {
         let only_reads = order.dry_run || matches!(order.verb, Verb::Status | Verb::Verify);
         let label = |drive: &Drive| drive.files.get("label.json").cloned();
         if is_first {
+            self.reached.clear();
             self.labels = given.iter().map(|&it| label(&self.now.drives[it])).collect();
         }
+        self.reached.extend(&given);
         for &drive in &changed {
             let was = &before.drives[drive];
             require(is_first || was.set.is_none() || self.labels.contains(&label(was)), || {
@@ -70,7 +81,7 @@ impl Oracle {
             self.keeps_its_files(order, &before.drives[drive], drive)?;
         }
         if !changed.is_empty() {
-            self.nothing_is_lost(before, &given)?;
+            self.nothing_is_lost(before, &self.reached)?;
         }
         if !changed.is_empty() && is_first {
             one_volume(order, &Vec::from_iter(given.iter().map(|&it| &before.drives[it])))?;
@@ -162,7 +173,7 @@ impl Oracle {
         before: &Picture,
         given: &BTreeSet<usize>,
     ) -> Verdict {
-        let holding = given.iter().filter(|&&it| !before.drives[it].pieces.is_empty());
+        let holding = given.iter().filter(|&&it| !before.drives[it].files.is_empty());
         let wanted = order.copies.or(holding.map(|&it| self.copies[it]).min()).unwrap_or(1);
         for pool in self.precious.keys() {
             let count = |picture: &Picture| {

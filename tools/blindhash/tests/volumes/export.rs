@@ -82,3 +82,15 @@ fn a_bad_key_file_is_named_and_not_quoted() {
     let run = drives.volume("export", "--key-file short.key --to x");
     assert!(!run.expect(2, "short.key must hold 128 hex digits").stderr.contains("5a5a"));
 }
+
+#[test]
+fn a_file_that_an_earlier_export_has_lost_is_made_again() {
+    let drives = drives(&["a"]);
+    drives.create("--size 2MB");
+    drives.write("org.key", "5a".repeat(64));
+    for lost in [&["x/main/00000001.pool", "x/main/00000001.parity"][..], &[]] {
+        drives.volume("export", "--key-file org.key --to x").expect(0, "");
+        drives.ok("volume verify main --mount x --trust k.pub");
+        lost.iter().for_each(|name| std::fs::remove_file(drives.path(name)).unwrap());
+    }
+}

@@ -132,3 +132,17 @@ fn what_root_adds_belongs_to_the_owner_of_the_mount() {
         assert_eq!(drives.path(name).metadata().unwrap().uid(), OWNER, "{name}");
     }
 }
+
+#[test]
+fn a_file_that_was_harmed_while_it_waited_is_never_signed() {
+    let drives = drives(&["a"]);
+    drives.create("--size 1MB");
+    drives.volume("grow", "--size 2MB --unsigned").expect(0, "");
+    drives.write("a/main/00000001.pool", "");
+    drives.volume("grow", "--size 2MB").expect(2, "has been damaged since it was made");
+    for name in ["a/main/00000001.pool", "a/main/spec.next"] {
+        fs::remove_file(drives.path(name)).unwrap();
+    }
+    drives.volume("grow", "--size 2MB").expect(0, "");
+    drives.volume("verify", "").expect(0, "2MB");
+}

@@ -175,3 +175,39 @@ fn a_dry_run_prints_the_steps_and_changes_nothing() {
     assert_untouched(&drives, &before);
     assert!(!drives.path("c/main").exists());
 }
+
+#[test]
+fn a_mistyped_mount_to_retire_is_not_taken_for_a_drive_that_was_left_out() {
+    let mut drives = drives(&["a", "b", "c"]);
+    let sound = drives.create("--size 3MB --copies 2");
+    drives.volume("rebalance", "--retire typo").expect(2, "none of its drives was");
+    drives.mounts.pop();
+    drives.volume("rebalance", "--retire typo").expect(2, "/c\n");
+    drives.mounts.push("c");
+    assert_untouched(&drives, &sound);
+}
+
+#[test]
+fn a_backup_that_relabel_takes_in_is_named() {
+    let drives = drives(&["a", "b"]);
+    drives.create("--size 1MB --copies 2");
+    drives.volume("copy", "--to z").expect(0, "");
+    drives.volume("relabel", "--mount z --dry-run").expect(0, "z was not one of these drives");
+}
+
+#[test]
+fn what_an_unfinished_copy_holds_may_be_the_last_copy_and_stays() {
+    let mut drives = drives(&["a", "b", "z"]);
+    drives.mounts.pop();
+    drives.create("--size 2MB");
+    // The copy stops at the second file, which is beyond repair.
+    Damage::Zeros(0, 500_000).apply(&drives.path("b/main/00000001.pool"));
+    drives.volume("copy", "--to z").expect(2, "");
+    drives.mounts = vec!["b", "z"];
+    let files = drives.snapshot().only(&[".pool", ".parity"]);
+    assert!(files.names().contains(&"z/main/unfinished/00000000.pool"));
+    drives.volume("repair", "--missing").expect(2, "it holds an unfinished copy");
+    drives.volume("relabel", "").expect(0, "move up any that the volume lacks");
+    drives.volume("repair", "--missing").expect(1, "move up any that the volume lacks");
+    drives.assert_holds(&files);
+}

@@ -73,3 +73,11 @@ fn two_directories_of_one_drive_are_said_not_to_be_two_copies() {
     drives.volume("status", "").expect(0, "are not separate copies");
     drives.volume("copy", "--to x --to y --copies 2").expect(0, "are not separate copies");
 }
+
+#[test]
+fn a_new_host_is_told_that_a_backup_on_one_drive_gives_it_one_copy() {
+    let drives = drives(&["z"]);
+    drives.create("--size 2MB");
+    drives.volume("copy", "--to a --to b").expect(0, "--copies 2 gives it two");
+    drives.volume("copy", "--to a --to b --copies 2").expect(0, "copies: 2");
+}

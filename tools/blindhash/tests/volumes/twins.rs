@@ -2,6 +2,8 @@
 
 use std::fs;
 
+use blindhash_testkit::{Process, wait_until};
+
 use crate::drives;
 
 #[test]
@@ -32,4 +34,42 @@ fn its_files_are_never_overwritten_whoever_signed_it() {
         }
         drives.assert_holds(&before);
     }
+}
+
+#[test]
+fn a_growth_whose_spec_is_damaged_does_not_give_way_to_a_twin() {
+    let drives = drives(&["a"]);
+    drives.create("--size 1MB");
+    drives.volume("copy", "--to z").expect(0, "");
+    drives.ok("volume grow main --mount z --size 2MB --sign-key k.key");
+    drives.volume("grow", "--size 2MB --unsigned").expect(0, "");
+    drives.write("a/main/spec.next", "");
+    let before = drives.snapshot();
+    drives.volume("status", "").expect(1, "its spec.next is damaged");
+    drives.run("volume copy main --mount z --trust k.pub --to a").expect(2, "spec.next is damaged");
+    drives.assert_holds(&before);
+    drives.volume("grow", "--size 2MB").expect(0, "");
+    drives.assert_holds(&before.only(&[".pool"]));
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn a_drive_that_is_swapped_in_during_a_repair_keeps_its_files() {
+    let drives = drives(&["a", "b"]);
+    drives.create("--size 1MB --copies 2");
+    drives.ok("volume create main --mount x --size 1MB --sign-key k.key");
+    let theirs = fs::read(drives.path("x/main/00000000.pool")).unwrap();
+    fs::remove_file(drives.path("a/main/00000000.pool")).unwrap();
+    let delay =
+        "-P a/main/00000000.pool.draft -e trace=openat -e inject=openat:delay_enter=3s:when=1";
+    let line =
+        format!("strace -f -o trace {delay} blindhash {}", drives.arguments("repair", "--missing"));
+    let mut repair = Process::spawn(drives.program(&line));
+    wait_until("it opens the draft", || {
+        fs::read_to_string(drives.path("trace")).is_ok_and(|it| it.contains("draft"))
+    });
+    fs::rename(drives.path("a"), drives.path("pulled")).unwrap();
+    fs::rename(drives.path("x"), drives.path("a")).unwrap();
+    assert_ne!(repair.wait(), 0);
+    assert!(fs::read(drives.path("a/main/00000000.pool")).unwrap() == theirs);
 }

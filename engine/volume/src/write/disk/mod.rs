@@ -72,12 +72,12 @@ impl Store for Disk {
     /// A running engine may be restoring the same file, and is waited for.
     fn draft<'a>(
         &'a self,
-        _: &Admitted<'_>,
+        mount: &Admitted<'_>,
         target: &Path,
         recipe: &Recipe<'_>,
         progress: &Progress,
     ) -> Result<Option<Box<dyn Draft + 'a>>> {
-        let Some(drafted) = progress.in_turn(|| follow(recipe, target, progress))? else {
+        let Some(drafted) = progress.in_turn(|| follow(mount, recipe, target, progress))? else {
             return Ok(None);
         };
         drafted.0.settle()?;
@@ -100,7 +100,7 @@ impl Store for Disk {
         found: &dyn Fn(Damage, bool),
     ) -> Result<Outcome> {
         assert!(mount.dir() == repair.target, "the mount that is repaired is the admitted one");
-        mend::mend(repair, part, found)
+        mend::mend(mount, repair, part, found)
     }
 }
 
@@ -118,7 +118,12 @@ impl Draft for Drafted {
     }
 }
 
-fn follow(recipe: &Recipe<'_>, target: &Path, progress: &Progress) -> Result<Option<Drafted>> {
+fn follow(
+    mount: &Admitted<'_>,
+    recipe: &Recipe<'_>,
+    target: &Path,
+    progress: &Progress,
+) -> Result<Option<Drafted>> {
     let hashed = |(draft, digest)| Drafted(draft, Some(digest));
     let unhashed = |draft| Drafted(draft, None);
     Ok(match *recipe {
@@ -139,7 +144,7 @@ fn follow(recipe: &Recipe<'_>, target: &Path, progress: &Progress) -> Result<Opt
             let (spare, salvage, kernel) = (None, false, Kernel::best());
             let repair =
                 Repair { manifest, file, target: first, others, spare, salvage, kernel, progress };
-            mend::rebuild_elsewhere(&repair, target)?.map(unhashed)
+            mend::rebuild_elsewhere(mount, &repair, target)?.map(unhashed)
         }
         Recipe::Parity { header, file, ref pool } => {
             let draft = durable::Draft::new(target)?;

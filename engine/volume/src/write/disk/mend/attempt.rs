@@ -13,10 +13,12 @@ use crate::parity::{self, Layout, Parity, ShardFile};
 use crate::watch::Watch;
 use crate::write::disk::durable::Draft;
 use crate::write::disk::transfer;
+use crate::write::proof::Admitted;
 use crate::{Damage, Manifest, Outcome, Progress, VolumeDir, digests};
 
-/// The fields are those of [`Repair`](crate::Repair).
+/// Most fields are those of [`Repair`](crate::Repair).
 pub(super) struct Attempt<'a> {
+    pub(super) mount: &'a Admitted<'a>,
     pub(super) manifest: &'a Manifest,
     pub(super) file: u32,
     pub(super) target: &'a VolumeDir,
@@ -208,6 +210,8 @@ impl Attempt<'_> {
     fn install(&self, draft: Draft, digest: Digest) -> Result<bool> {
         draft.settle()?;
         let right = self.matches(&(draft.path.clone(), None), digest)?;
+        // A repair can take minutes, in which the drive may have been swapped.
+        self.mount.0.check()?;
         right.then(|| draft.install()).transpose().map(|_| right)
     }
 

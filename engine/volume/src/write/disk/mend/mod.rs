@@ -14,6 +14,7 @@ use std::time::{Duration, Instant};
 use super::durable::Draft;
 use crate::error::{At, Error, Result};
 use crate::watch::{LONG_PATIENCE, no_answer};
+use crate::write::proof::Admitted;
 use crate::write::store::Repair;
 use crate::{Damage, Outcome, Part, VolumeDir};
 use attempt::Attempt;
@@ -23,24 +24,33 @@ const SHORT_PATIENCE: Duration = Duration::from_secs(2);
 
 /// Checks one part of a copy and restores it.
 pub(super) fn mend(
+    mount: &Admitted<'_>,
     repair: &Repair<'_>,
     part: Part,
     found: &dyn Fn(Damage, bool),
 ) -> Result<Outcome> {
     match part {
-        Part::Pool => persist(repair, |attempt| attempt.pool(found)),
-        Part::Parity => persist(repair, |attempt| attempt.parity()),
+        Part::Pool => persist(mount, repair, |attempt| attempt.pool(found)),
+        Part::Parity => persist(mount, repair, |attempt| attempt.parity()),
     }
 }
 
 /// Puts a pool file together in a draft of `path`, and leaves the damaged copy as it is.
-pub(super) fn rebuild_elsewhere(repair: &Repair<'_>, path: &Path) -> Result<Option<Draft>> {
-    let attempt = attempt(repair, LONG_PATIENCE);
+pub(super) fn rebuild_elsewhere(
+    mount: &Admitted<'_>,
+    repair: &Repair<'_>,
+    path: &Path,
+) -> Result<Option<Draft>> {
+    let attempt = attempt(mount, repair, LONG_PATIENCE);
     attempt.find_parity()?.map_or(Ok(None), |parity| attempt.assemble(path, &parity))
 }
 
 /// Goes round a mount that hangs. It is waited for only if nothing else will do.
-fn persist(repair: &Repair<'_>, work: impl Fn(&Attempt<'_>) -> Result<Outcome>) -> Result<Outcome> {
+fn persist(
+    mount: &Admitted<'_>,
+    repair: &Repair<'_>,
+    work: impl Fn(&Attempt<'_>) -> Result<Outcome>,
+) -> Result<Outcome> {
     let (started, others) = (Instant::now(), repair.others);
     let held_up = |result: &Result<Outcome>| {
         matches!(result, Err(Error::Unrepairable { .. } | Error::Io { .. }))
@@ -48,7 +58,7 @@ fn persist(repair: &Repair<'_>, work: impl Fn(&Attempt<'_>) -> Result<Outcome>) 
     };
     // The first try may have been half way through a parity file when that file's mount hung.
     for _ in 0..2 {
-        let result = work(&attempt(repair, SHORT_PATIENCE));
+        let result = work(&attempt(mount, repair, SHORT_PATIENCE));
         if !held_up(&result) {
             return result;
         }
@@ -58,15 +68,15 @@ fn persist(repair: &Repair<'_>, work: impl Fn(&Attempt<'_>) -> Result<Outcome>) 
     while others.iter().any(may_return) {
         repair.progress.pause(Duration::from_millis(100))?;
     }
-    let result = work(&attempt(repair, LONG_PATIENCE));
+    let result = work(&attempt(mount, repair, LONG_PATIENCE));
     match others.iter().find(|dir| dir.hangs().since().is_some()) {
         Some(hung) if held_up(&result) => Err(no_answer()).at("repair from", hung.path()),
         _ => result,
     }
 }
 
-fn attempt<'a>(repair: &'a Repair<'_>, patience: Duration) -> Attempt<'a> {
+fn attempt<'a>(mount: &'a Admitted<'a>, repair: &'a Repair<'_>, patience: Duration) -> Attempt<'a> {
     let Repair { manifest, file, target, others, salvage, kernel, progress, .. } = *repair;
     let spare = repair.spare.as_deref();
-    Attempt { manifest, file, target, others, spare, salvage, kernel, progress, patience }
+    Attempt { mount, manifest, file, target, others, spare, salvage, kernel, progress, patience }
 }
