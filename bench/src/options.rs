@@ -41,8 +41,8 @@ pub(crate) struct Tuning {
     /// Poll for completions (IOPOLL), on the drives that have poll queues
     #[arg(long)]
     pub(crate) poll: bool,
-    /// Let a kernel thread take the submissions (SQPOLL)
-    #[arg(long)]
+    /// It does nothing, and the report says so
+    #[arg(long, hide = true)]
     pub(crate) sqpoll: bool,
 }
 

@@ -68,11 +68,9 @@ impl<'a> Fio<'a> {
             best.map(|(_, queue)| *queue).context("fio was not tried")
         };
         // Where the engine may poll, so may fio. A drive that cannot fails the trial.
-        let tuning = &self.bench.tuning;
-        for (wanted, flag) in [(tuning.poll, "--hipri"), (tuning.sqpoll, "--sqthread_poll=1")] {
-            let queue = Queue { polling: Some(flag), ..fastest(&trials)? };
-            let rate = wanted.then(|| self.reads_per_second(queue, time).ok()).flatten();
-            trials.extend(rate.map(|rate| (rate, queue)));
+        if self.bench.tuning.poll {
+            let queue = Queue { polling: Some("--hipri"), ..fastest(&trials)? };
+            trials.extend(self.reads_per_second(queue, time).map(|rate| (rate, queue)));
         }
         fastest(&trials)
     }

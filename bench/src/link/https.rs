@@ -63,8 +63,7 @@ impl Site {
         let mut roots = RootCertStore::empty();
         roots.add_parsable_certificates(CertificateDer::pem_slice_iter(ca_pem).flatten());
         ensure!(!roots.is_empty(), "--ca-cert holds no certificate in PEM");
-        #[allow(deprecated, reason = "rustls flags ring for having no post-quantum key exchange")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
         let tls = ClientConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions()?
             .with_root_certificates(roots)

@@ -69,8 +69,7 @@ impl ScratchVolume {
         let program = (self.command(&["engine"])?.flag("--io", io))
             .flag("--kernel", tuning.kernel.name())
             .each("--queue-depth", tuning.queue_depth.map(|depth| depth.to_string()))
-            .args(tuning.poll.then_some("--poll"))
-            .args(tuning.sqpoll.then_some("--sqpoll"));
+            .args(tuning.poll.then_some("--poll"));
         Daemon::on_loopback(program, cores)
     }
 }
@@ -81,7 +80,7 @@ impl Tuning {
             Some(format!("--io {io} --kernel {}", self.kernel)),
             self.queue_depth.map(|depth| format!("--queue-depth {depth}")),
             self.poll.then(|| "--poll".into()),
-            self.sqpoll.then(|| "--sqpoll".into()),
+            self.sqpoll.then(|| "(--sqpoll does nothing)".into()),
         ];
         let flags = parts.into_iter().flatten().collect::<Vec<_>>().join(" ");
         vec![Fact::new("Engine", flags), Fact::new("Measured on", core_words(cores))]

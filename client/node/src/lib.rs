@@ -52,17 +52,17 @@ pub fn link(
 
 #[napi]
 impl Link {
-    #[napi]
+    #[napi(catch_unwind)]
     pub fn enrol<'e>(&self, env: &'e Env, password: Bytes) -> Result<Object<'e>> {
         self.start(env, Call::Enrol { password: copy(password) })
     }
 
-    #[napi]
+    #[napi(catch_unwind)]
     pub fn verify<'e>(&self, env: &'e Env, password: Bytes, stored: String) -> Result<Object<'e>> {
         self.start(env, Call::Verify { password: copy(password), stored: stored.into() })
     }
 
-    #[napi]
+    #[napi(catch_unwind)]
     pub fn verify_and_update<'e>(
         &self,
         env: &'e Env,
@@ -72,7 +72,7 @@ impl Link {
         self.start(env, Call::VerifyAndUpdate { password: copy(password), stored: stored.into() })
     }
 
-    #[napi]
+    #[napi(catch_unwind)]
     pub fn verify_unknown<'e>(
         &self,
         env: &'e Env,
@@ -90,12 +90,12 @@ impl Link {
         )
     }
 
-    #[napi]
+    #[napi(catch_unwind)]
     pub fn needs_rehash<'e>(&self, env: &'e Env, stored: String) -> Result<Object<'e>> {
         self.start(env, Call::NeedsRehash { stored: stored.into() })
     }
 
-    #[napi]
+    #[napi(catch_unwind)]
     pub fn should_reenrol<'e>(&self, env: &'e Env, stored: String) -> Result<Object<'e>> {
         self.start(env, Call::ShouldReenrol { stored: stored.into() })
     }

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Instant;
 
-use blindhash_sys::{MEMORY_ADVICE, RingSetting, RingUnavailable, allowed_cores};
+use blindhash_sys::{MEMORY_ADVICE, RingSetting, RingUnavailable};
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 use tracing::{error, warn};
 
@@ -65,16 +65,13 @@ pub(crate) fn prepare(
     cores: &[usize],
     table: u32,
 ) -> Result<Vec<Core>, Error> {
-    let mut spare = allowed_cores().map_err(Error::Host)?;
-    spare.retain(|cpu| !cores.contains(cpu));
     let start_all = |settings: &Settings| {
-        let (others, nvme, mut spare) =
-            (cores.len() - 1, settings.io == Io::Nvme, spare.iter().cycle());
-        let start = |&number: &usize| {
-            let setting = RingSetting { others, nvme, sqpoll_cpu: spare.next().copied() };
-            Core::start(number, settings, setting, table)
-        };
-        cores.iter().map(start).collect::<Result<Vec<_>, _>>()
+        let (others, nvme) = (cores.len() - 1, settings.io == Io::Nvme);
+        let setting = || RingSetting { others, nvme, ..RingSetting::default() };
+        cores
+            .iter()
+            .map(|&it| Core::start(it, settings, setting(), table))
+            .collect::<Result<Vec<_>, _>>()
     };
     let asked = settings.io;
     if asked == Io::Auto {
@@ -94,12 +91,6 @@ pub(crate) fn prepare(
         }
         cores => cores?,
     };
-    if settings.sqpoll && spare.is_empty() && !matches!(settings.io, Io::Threads | Io::Memory) {
-        warn!(
-            "--sqpoll cannot help, because each of its threads must share a CPU with the engine\n  \
-             leave some of the allowed CPUs out of --cores"
-        );
-    }
     // Rings and buffers count against one limit, and only the rings are indispensable.
     cores.iter().try_for_each(|core| core.take(Step::PinBuffers))?;
     Ok(cores)

@@ -63,9 +63,9 @@ impl Engine {
                 settings.queue_depth.max(depth_for(&settings, &volume, cores.len()));
         }
         let cores = cores::prepare(&mut settings, &cores, file_table)?;
-        if matches!(settings.io, Io::Threads | Io::Memory) && (settings.poll || settings.sqpoll) {
-            warn!("--poll and --sqpoll need io_uring; going on without them");
-            (settings.poll, settings.sqpoll) = (false, false);
+        if matches!(settings.io, Io::Threads | Io::Memory) && settings.poll {
+            warn!("--poll needs io_uring; going on without it");
+            settings.poll = false;
         }
 
         let address = settings.listen;

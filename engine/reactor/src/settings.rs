@@ -37,7 +37,9 @@ pub struct Settings {
     pub deepen_queues: bool,
     /// Whether to poll for completions (IOPOLL), on the mounts that can.
     pub poll: bool,
-    /// Whether a kernel thread takes the submissions (SQPOLL), if the kernel allows it.
+    /// It does nothing.
+    #[doc(hidden)]
+    #[deprecated(since = "0.3.0", note = "it does nothing: SQPOLL was never faster")]
     pub sqpoll: bool,
     /// Whether to serve while the files are still being verified.
     pub serve_at_once: bool,
@@ -93,6 +95,7 @@ impl Settings {
             queue_depth: Self::QUEUE_DEPTH,
             deepen_queues: false,
             poll: false,
+            #[allow(deprecated, reason = "released programs may still set it")]
             sqpoll: false,
             serve_at_once: false,
             allow_incomplete: false,

@@ -7,7 +7,7 @@ use std::thread::{Builder, JoinHandle};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 /// What to do when a thread cannot be started (pthread_create(3), EAGAIN).
-pub const THREAD_ADVICE: &str = "raise the limit on threads (RLIMIT_NPROC: `ulimit -u`, or TasksMax \
+const MORE_THREADS: &str = "raise the limit on threads (RLIMIT_NPROC: `ulimit -u`, or TasksMax \
                                  under systemd), or that on address space (RLIMIT_AS: `ulimit -v`)";
 /// What to do when memory cannot be mapped (mmap(2), ENOMEM).
 pub const MEMORY_ADVICE: &str = "free some memory, or raise the limit on it (RLIMIT_AS: `ulimit -v`, \
@@ -30,7 +30,7 @@ pub fn limit_behind(error: &io::Error) -> Option<&'static str> {
         libc::EMFILE | libc::ENFILE => Some(FILE_ADVICE),
         libc::ENOMEM => Some(MEMORY_ADVICE),
         // io_uring cancels a read for which it cannot start a kernel worker.
-        libc::ECANCELED => Some(THREAD_ADVICE),
+        libc::ECANCELED => Some(MORE_THREADS),
         _ => None,
     }
 }
@@ -40,7 +40,7 @@ pub fn spawn<T: Send + 'static>(
     thread: Builder,
     work: impl FnOnce() -> T + Send + 'static,
 ) -> io::Result<JoinHandle<T>> {
-    let explain = |error| format!("cannot start a thread: {error}\n  {THREAD_ADVICE}");
+    let explain = |error| format!("cannot start a thread: {error}\n  {MORE_THREADS}");
     thread.spawn(work).map_err(|error| io::Error::other(explain(error)))
 }
 
@@ -60,7 +60,7 @@ pub fn raise_open_file_limit(needed: u64) -> io::Result<u64> {
 }
 
 /// The bytes that could be had without swapping, free huge pages included (proc_meminfo(5)).
-pub fn available_memory() -> Option<u64> {
+fn free_memory() -> Option<u64> {
     let text = std::fs::read_to_string("/proc/meminfo").ok()?;
     let huge = field(&text, "HugePages_Free:").zip(field(&text, "Hugepagesize:"));
     Some((field(&text, "MemAvailable:")? + huge.map_or(0, |(pages, kib)| pages * kib)) * 1024)
@@ -70,7 +70,7 @@ pub fn available_memory() -> Option<u64> {
 pub fn memory_room() -> Option<MemoryRoom> {
     let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
     let limits = [
-        (available_memory(), "the host's free memory"),
+        (free_memory(), "the host's free memory"),
         (getrlimit(Resource::As).current, "RLIMIT_AS (`ulimit -v`)"),
         (getrlimit(Resource::Data).current, "RLIMIT_DATA (`ulimit -d`)"),
         (cgroup_room(Path::new("/sys/fs/cgroup"), &groups), "the cgroup (MemoryMax under systemd)"),
@@ -91,6 +91,16 @@ fn cgroup_room(root: &Path, groups: &str) -> Option<u64> {
 
 fn field(text: &str, name: &str) -> Option<u64> {
     text.lines().find_map(|line| line.strip_prefix(name))?.split_whitespace().next()?.parse().ok()
+}
+
+#[doc(hidden)]
+#[deprecated(since = "0.3.0", note = "only this crate needs it")]
+pub const THREAD_ADVICE: &str = MORE_THREADS;
+
+#[doc(hidden)]
+#[deprecated(since = "0.3.0", note = "only this crate needs it")]
+pub fn available_memory() -> Option<u64> {
+    free_memory()
 }
 
 #[cfg(test)]

@@ -20,9 +20,10 @@ pub use direct::{DirectFile, MAX_ALIGNMENT, touch};
 pub use drive::{check_polled_reads, queue_room};
 pub use entropy::hardware_entropy;
 pub use host_limits::{
-    MEMORY_ADVICE, MemoryRoom, THREAD_ADVICE, available_memory, limit_behind, memory_room,
-    raise_open_file_limit, spawn,
+    MEMORY_ADVICE, MemoryRoom, limit_behind, memory_room, raise_open_file_limit, spawn,
 };
+#[allow(deprecated, reason = "they were released")]
+pub use host_limits::{THREAD_ADVICE, available_memory};
 pub use nvme::NVME_IOCTL;
 pub use outbox::Outbox;
 pub use pages::Pages;

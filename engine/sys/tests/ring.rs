@@ -13,7 +13,7 @@ fn a_buffer_belongs_to_the_kernel_until_its_completion_is_taken() {
     std::fs::write(temporary.path(), &contents).unwrap();
     let file = Arc::new(DirectFile::open(temporary.path(), MAX_ALIGNMENT).unwrap());
     let options =
-        RingOptions { buffers: 2, buffer_bytes: 4096, files: 1, poll: false, sqpoll: false };
+        RingOptions { buffers: 2, buffer_bytes: 4096, files: 1, ..RingOptions::default() };
     let mut ring = Ring::new(&options).unwrap();
     let finish = |ring: &mut Ring| {
         ring.wait(None).unwrap();

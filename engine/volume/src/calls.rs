@@ -31,6 +31,7 @@ pub struct Build<'a> {
 }
 
 /// How a volume should be spread.
+#[doc(hidden)]
 pub struct Rebalance<'a> {
     /// The volume's name.
     pub name: &'a Name,
@@ -49,25 +50,36 @@ pub struct Rebalance<'a> {
 impl Build<'_> {
     /// [`Request::Create`], in the newest format.
     pub fn create(&self, file_size: PoolSize) -> Result<Built> {
-        self.create_as(file_size, None)
+        self.run(
+            Request::Create { making: self.making(), file_size, format: None },
+            &Trust::default(),
+        )
     }
 
     /// [`Request::Create`].
+    #[doc(hidden)]
+    #[deprecated(since = "0.3.0", note = "use `Command`, which also gives the warnings")]
     pub fn create_as(&self, file_size: PoolSize, format: Option<Format>) -> Result<Built> {
         self.run(Request::Create { making: self.making(), file_size, format }, &Trust::default())
     }
 
     /// [`Request::Grow`].
+    #[doc(hidden)]
+    #[deprecated(since = "0.3.0", note = "use `Command`, which also gives the warnings")]
     pub fn grow(&self, trust: &Trust) -> Result<Built> {
         self.run(Request::Grow(self.making()), trust)
     }
 
     /// [`Request::Export`].
+    #[doc(hidden)]
+    #[deprecated(since = "0.3.0", note = "use `Command`, which also gives the warnings")]
     pub fn export(&self, original: &Volume, org_key: &OrgKey, trust: &Trust) -> Result<Built> {
         self.run(Request::Export { making: self.making(), original, org_key }, trust)
     }
 
     /// [`Request::Copy`].
+    #[doc(hidden)]
+    #[deprecated(since = "0.3.0", note = "use `Command`, which also gives the warnings")]
     pub fn copy(
         &self,
         original: &Volume,
@@ -94,6 +106,8 @@ impl Build<'_> {
 
 impl Rebalance<'_> {
     /// [`Request::Rebalance`]. An engine may be serving the volume.
+    #[doc(hidden)]
+    #[deprecated(since = "0.3.0", note = "use `Command`, which also gives the warnings")]
     pub fn run(&self, trust: &Trust) -> Result<Rebalanced> {
         let Self { name, mounts, retire, copies, kernel, progress } = *self;
         let (request, store) = (Request::Rebalance { retire, copies }, &Disk::default());
@@ -105,6 +119,8 @@ impl Rebalance<'_> {
 
 impl Volume {
     /// Opens the volume to repair it: locks the mounts, and brings their small files up to date.
+    #[doc(hidden)]
+    #[deprecated(since = "0.3.0", note = "use `Command`, which also gives the warnings")]
     pub fn open_locked(
         name: &Name,
         mounts: &[PathBuf],
@@ -118,6 +134,8 @@ impl Volume {
     }
 
     /// Verifies, repairs what it can, and gives every file its number of copies.
+    #[doc(hidden)]
+    #[deprecated(since = "0.3.0", note = "use `Command`, which also gives the warnings")]
     pub fn repair(
         &self,
         _: &[Lock],
@@ -132,6 +150,8 @@ impl Volume {
 
     /// Repairs the selected copies, and reads no other file. The rest are reported as
     /// [`Volume::status`] has them.
+    #[doc(hidden)]
+    #[deprecated(since = "0.3.0", note = "use `Command`, which also gives the warnings")]
     pub fn repair_only(
         &self,
         _: &[Lock],

@@ -18,6 +18,7 @@ use crate::{
 
 /// A request, with all that it needs.
 #[derive(Clone, Copy)]
+#[non_exhaustive]
 pub struct Command<'a> {
     /// The volume's name.
     pub name: &'a Name,
@@ -44,6 +45,18 @@ enum Depth {
 }
 
 impl<'a> Command<'a> {
+    /// With the best kernel that the CPU has.
+    pub fn new(
+        name: &'a Name,
+        mounts: &'a [PathBuf],
+        request: Request<'a>,
+        trust: &'a dyn Verifier,
+        store: &'a dyn Store,
+        progress: &'a Progress,
+    ) -> Self {
+        Self { name, mounts, request, trust, store, kernel: Kernel::best(), progress }
+    }
+
     /// What the command would do. It changes nothing, and reads as much as the command would before
     /// its first change.
     pub fn plan(&self) -> Result<Plan<'a>> {

@@ -34,6 +34,7 @@ pub enum Request<'a> {
 
 /// How new files are made.
 #[derive(Clone, Copy)]
+#[non_exhaustive]
 pub struct Making<'a> {
     /// The volume's total size afterwards.
     pub size: PoolSize,
@@ -41,6 +42,13 @@ pub struct Making<'a> {
     pub copies: Option<usize>,
     /// Signs the spec. Without it the operator must.
     pub signer: Option<&'a dyn Signer>,
+}
+
+impl<'a> Making<'a> {
+    /// Up to this size, with the usual number of copies.
+    pub fn new(size: PoolSize, signer: Option<&'a dyn Signer>) -> Self {
+        Self { size, copies: None, signer }
+    }
 }
 
 /// Whether a copy may have a signature of its own.
@@ -63,6 +71,7 @@ pub struct Selection {
 
 /// What a command did.
 #[derive(Debug)]
+#[non_exhaustive]
 pub enum Done {
     /// It made files.
     Built(Built),

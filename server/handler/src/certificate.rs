@@ -64,7 +64,7 @@ impl Current {
         let current = Arc::new(Self(certificate.into()));
         let versions = ServerConfig::builder_with_provider(provider().into())
             .with_safe_default_protocol_versions();
-        let builder = versions.expect("ring has TLS 1.2 and 1.3").with_no_client_auth();
+        let builder = versions.expect("aws-lc-rs has TLS 1.2 and 1.3").with_no_client_auth();
         let mut config = builder.with_cert_resolver(Arc::clone(&current) as _);
         config.alpn_protocols = vec![b"http/1.1".into(), b"http/1.0".into()];
         (current, Arc::new(config).into())
@@ -85,7 +85,6 @@ impl ResolvesServerCert for Current {
     }
 }
 
-#[allow(deprecated, reason = "rustls flags ring for having no post-quantum key exchange")]
 pub(crate) fn provider() -> CryptoProvider {
-    rustls::crypto::ring::default_provider()
+    rustls::crypto::aws_lc_rs::default_provider()
 }

@@ -31,8 +31,7 @@ pub(super) fn connector(files: &Files, is_used: bool) -> Result<MakeRustlsConnec
             None => rustls_native_certs::load_native_certs().certs,
         },
     );
-    #[allow(deprecated, reason = "rustls flags ring for having no post-quantum key exchange")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
     let tls = ClientConfig::builder_with_provider(Arc::clone(&provider));
     let tls = tls.with_safe_default_protocol_versions().map_err(|error| error.to_string())?;
     let tls = tls.with_root_certificates(roots);

@@ -6,14 +6,9 @@ use std::time::SystemTime;
 
 use anyhow::Context;
 use blindhash_doctor::{Deployment, Host, Report, Verdict, examine};
-use blindhash_engine::Settings;
-use toml::Value;
+use blindhash_operations::{deployment, installed};
 
-use crate::installed::{self, Installed};
 use crate::output::{Format, say};
-
-/// The server's keys that name a file with a secret in it.
-const SECRET_KEYS: [&str; 4] = ["tls_key", "registry_key", "smtp_password_file", "sms_token_file"];
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -58,33 +53,13 @@ impl Args {
         let dir = self.config_dir.as_ref().unwrap_or(&default);
         let found = self.config_dir.is_none() || dir.is_dir();
         anyhow::ensure!(found, "{} is not a directory", dir.display());
-        let (engine, server) =
-            (Installed::within(dir, "engine.toml")?, Installed::within(dir, "server.toml")?);
-
-        let mut secrets = self.key_files.clone();
-        secrets.extend(SECRET_KEYS.iter().flat_map(|key| server.paths(key)));
-        // A SQLite registry is made on first use.
-        secrets.extend(server.paths("registry").into_iter().filter(|path| path.exists()));
-        let has_password = |url: &str| url.contains("://") && url.contains(['@', '?']);
-        if server.text("registry").is_some_and(has_password) {
-            secrets.push(dir.join("server.toml"));
+        let mut found = deployment::read(dir)?;
+        if !self.mounts.is_empty() {
+            found.mounts.clone_from(&self.mounts);
         }
-        let tunnels = std::fs::read_dir(dir.join("spiped")).into_iter().flatten().flatten();
-        let is_key = |path: &PathBuf| path.extension().is_some_and(|it| it == "key");
-        secrets.extend(tunnels.map(|entry| entry.path()).filter(is_key));
-
-        let depth = engine.get("queue_depth").and_then(|it| it.as_integer()?.try_into().ok());
-        Ok(Deployment {
-            mounts: match self.mounts.is_empty() {
-                true => engine.paths("mount"),
-                false => self.mounts.clone(),
-            },
-            queue_depth: depth.unwrap_or(Settings::QUEUE_DEPTH),
-            poll: engine.get("poll").and_then(Value::as_bool) == Some(true),
-            io: engine.text("io").map(String::from),
-            secrets,
-            certificates: [server.paths("tls_cert"), self.certificates.clone()].concat(),
-        })
+        found.secrets.splice(..0, self.key_files.clone());
+        found.certificates.extend(self.certificates.clone());
+        Ok(found)
     }
 }
 

@@ -1,22 +1,17 @@
 //! The `blindhash` command: arguments in, library calls out.
 
 mod accounts;
-mod config;
-mod daemon;
+mod defaults;
 mod dev;
 mod doctor;
-mod engine;
-mod files;
-mod installed;
 mod output;
-mod progress;
 mod registry;
-mod server;
 mod status;
 mod volume;
 
 use std::process::ExitCode;
 
+use blindhash_daemon::{config, log};
 use clap::{CommandFactory, Parser};
 
 /// A self-hosted service that makes a stolen password database useless
@@ -34,9 +29,9 @@ enum Cli {
     #[command(subcommand)]
     Volume(volume::Command),
     /// Serve a volume to the servers
-    Engine(engine::Args),
+    Engine(blindhash_engine_daemon::Args),
     /// Answer applications over HTTPS
-    Server(Box<server::Args>),
+    Server(Box<blindhash_server_daemon::Args>),
     /// Register volumes and their engines, and back up, seal and upgrade the registry
     Registry(registry::Args<registry::Whole>),
     /// Manage organizations, each with its own key
@@ -59,22 +54,15 @@ enum Cli {
 
 fn main() -> ExitCode {
     let result = config::expand(Cli::command(), std::env::args_os().collect())
-        .and_then(|arguments| installed::complete(Cli::command(), arguments))
+        .and_then(|arguments| defaults::complete(Cli::command(), arguments))
         .and_then(|arguments| Cli::parse_from(arguments).run());
-    let status = result.unwrap_or_else(|error| {
-        if !output::is_closed(&error) {
-            daemon::log::report(&format!("error: {error:#}"));
-        }
-        ExitCode::from(2)
-    });
-    daemon::log::flush();
-    status
+    blindhash_daemon::exit(result)
 }
 
 impl Cli {
     fn run(self) -> anyhow::Result<ExitCode> {
         if matches!(self, Self::Dev(_) | Self::Engine(_) | Self::Server(_)) {
-            daemon::log::detach();
+            log::detach();
         }
         let done = |()| ExitCode::SUCCESS;
         match self {

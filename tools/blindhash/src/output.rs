@@ -50,14 +50,3 @@ pub(crate) fn table(
     table.column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
     say!("{}", table.trim_fmt())
 }
-
-/// A time as RFC 3339, in UTC.
-pub(crate) fn time(seconds: u64) -> String {
-    let time = std::time::UNIX_EPOCH + std::time::Duration::from_secs(seconds);
-    humantime::format_rfc3339_seconds(time).to_string()
-}
-
-/// Whether the error is only that the reader of our output has gone, as `head` does.
-pub(crate) fn is_closed(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
-}

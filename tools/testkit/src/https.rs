@@ -43,9 +43,9 @@ impl Https {
     ) -> Self {
         let mut roots = RootCertStore::empty();
         roots.add(CertificateDer::from_pem_file(site.path("tls.crt")).unwrap()).unwrap();
-        #[allow(deprecated, reason = "rustls flags ring for having no post-quantum key exchange")]
-        let builder =
-            ClientConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
+        let builder = ClientConfig::builder_with_provider(
+            rustls::crypto::aws_lc_rs::default_provider().into(),
+        );
         let builder =
             builder.with_protocol_versions(versions).unwrap().with_root_certificates(roots);
         let tls = ClientConnection::new(

@@ -28,6 +28,6 @@ pub use pool::{Pool, write_known_volume};
 pub use postgres::Postgres;
 pub use rustix::process::Signal;
 pub use service::{Service, known_account_salt2, known_salt2, request_path};
-pub use site::{Run, Site, released};
+pub use site::{Run, Site, current, released};
 pub use udp::UdpClient;
 pub use vectors::{Case, block, cases, random_query, stored_block_0};

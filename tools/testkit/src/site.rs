@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::sync::LazyLock;
 
 use tempfile::TempDir;
 
@@ -27,7 +28,7 @@ pub struct Run {
 }
 
 impl Site {
-    /// `binary` is `env!("CARGO_BIN_EXE_blindhash")`.
+    /// `binary` is [`current`], or a release's.
     pub fn new(binary: &str) -> Self {
         let variables = vec![("BLINDHASH_REGISTRY".into(), "registry.db".into())];
         Self { dir: TempDir::new().unwrap(), binary: binary.into(), variables }
@@ -59,9 +60,17 @@ impl Site {
     }
 
     /// A command line, split at spaces. The word `blindhash` stands for the binary under test.
+    /// `blindhash engine` and `blindhash server` stand for their own programs, if it has them.
     pub fn program(&self, line: &str) -> Command {
-        let word = |word: &str| if word == "blindhash" { self.binary.clone() } else { word.into() };
-        let mut words = line.split_whitespace().map(word);
+        let mut given = line.split_whitespace().peekable();
+        let mut words = std::iter::from_fn(|| match given.next()? {
+            "blindhash" => {
+                let own = |verb: &&str| self.binary.with_file_name(format!("blindhash-{verb}"));
+                let daemon = given.next_if(|verb| own(verb).is_file());
+                Some(daemon.map_or(self.binary.clone(), |verb| own(&verb)))
+            }
+            word => Some(word.into()),
+        });
         let mut command = Command::new(words.next().unwrap());
         for (name, _) in std::env::vars_os() {
             if name.as_encoded_bytes().starts_with(b"BLINDHASH_") {
@@ -127,10 +136,20 @@ impl Run {
     }
 }
 
+/// The `blindhash` of this build, which has the daemons' programs beside it.
+pub fn current() -> &'static str {
+    static PATH: LazyLock<String> =
+        LazyLock::new(|| built("../blindhash", "give cargo test --workspace"));
+    &PATH
+}
+
 /// The `blindhash` of a release, such as `0.1.0`, as `tools/build-released` leaves it.
 pub fn released(version: &str) -> String {
-    let tests = std::env::current_exe().unwrap();
-    let path = tests.ancestors().nth(3).unwrap().join("released").join(version).join("blindhash");
-    assert!(path.exists(), "run tools/build-released");
-    path.to_str().unwrap().into()
+    built(&format!("../../released/{version}/blindhash"), "run tools/build-released")
+}
+
+/// A program, by its path from the directory of the tests.
+fn built(path: &str, advice: &str) -> String {
+    let path = std::env::current_exe().unwrap().with_file_name(path).canonicalize();
+    path.expect(advice).to_str().unwrap().into()
 }

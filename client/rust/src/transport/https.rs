@@ -46,8 +46,7 @@ impl Https {
     }
 
     fn with(roots: Arc<RootCertStore>, authorization: Option<HeaderValue>) -> Result<Self, Error> {
-        #[allow(deprecated, reason = "rustls flags ring for having no post-quantum key exchange")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
         let tls = ClientConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions()
             .map_err(|error| Error::System(format!("cannot set up TLS: {error}")))?

@@ -56,8 +56,7 @@ impl Server {
     pub(crate) async fn with_identity(certificate: String, key: &str) -> Self {
         let key = PrivateKeyDer::from_pem_slice(key.as_bytes()).unwrap();
         let chain = vec![CertificateDer::from_pem_slice(certificate.as_bytes()).unwrap()];
-        #[allow(deprecated)]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
         let identity =
             CertifiedKey::new(chain, provider.key_provider.load_private_key(key).unwrap());
         let tls = rustls::ServerConfig::builder_with_provider(provider)

@@ -48,10 +48,6 @@ impl Uring {
     ) -> io::Result<Self> {
         let options = options(settings, table);
         let ring = Ring::within(&options, setting, buffers)?;
-        if let Some(error) = ring.sqpoll_error() {
-            static WARNED: Once = Once::new();
-            WARNED.call_once(|| warn!("cannot use SQPOLL: {error}; going on without it"));
-        }
         Ok(Self {
             ring,
             sources: Arc::new([]),
@@ -78,7 +74,7 @@ fn options(settings: &Settings, files: u32) -> RingOptions {
         buffer_bytes: BUFFER_BYTES,
         files,
         poll: settings.poll,
-        sqpoll: settings.sqpoll,
+        ..RingOptions::default()
     }
 }
 

@@ -45,7 +45,6 @@ pub struct Ring {
     files: Vec<Option<Attached>>,
     table: u32,
     registration_error: Option<io::Error>,
-    sqpoll_error: Option<io::Error>,
     /// Completions that have left the kernel's queues and have not been taken: tags and results.
     finished: VecDeque<(usize, i32)>,
     /// Since when no polled read has begun or ended.
@@ -95,16 +94,9 @@ impl Ring {
         buffers: Buffers,
     ) -> io::Result<Self> {
         let Buffers { memory, count, bytes_each } = buffers;
-        let (mut lanes, mut sqpoll_error, mut table) = (Vec::new(), None, options.files);
+        let (mut lanes, mut table) = (Vec::new(), options.files);
         for polled in [false, true].into_iter().take(1 + usize::from(options.poll)) {
-            let uring = match options.sqpoll && !polled {
-                true => options.build(setting, polled, true).or_else(|error| {
-                    sqpoll_error = Some(error);
-                    options.build(setting, polled, false)
-                }),
-                false => options.build(setting, polled, false),
-            }?;
-            let queue = Queue::new(uring, count + 1);
+            let queue = Queue::new(options.build(setting, polled)?, count + 1);
             // Without a table, or without the limit, reads still work.
             let fits = |&size: &u32| queue.submitter().register_files(&vec![-1; size as _]).is_ok();
             table = [table, table.min(OLD_MAX_FILES)].into_iter().find(fits).unwrap_or(0);
@@ -120,7 +112,6 @@ impl Ring {
             files: Vec::new(),
             table,
             registration_error: None,
-            sqpoll_error,
             finished: VecDeque::with_capacity(count),
             polled_in_vain: None,
             watching: false,
@@ -143,9 +134,11 @@ impl Ring {
         }
     }
 
-    /// Why there is no kernel thread for the submissions, although one was asked for.
+    /// There never is one.
+    #[doc(hidden)]
+    #[deprecated(since = "0.3.0", note = "it does nothing: SQPOLL was never faster")]
     pub fn sqpoll_error(&self) -> Option<&io::Error> {
-        self.sqpoll_error.as_ref()
+        None
     }
 
     /// Why the buffers are not registered, if they are not.

@@ -56,9 +56,6 @@ impl Queue {
     pub(super) fn make_room(&mut self) -> io::Result<bool> {
         while !self.overflow.is_empty() {
             benign(self.submitter().submit())?;
-            if either!(&self.uring, ring => ring.params().is_setup_sqpoll()) {
-                benign(self.submitter().squeue_wait())?;
-            }
             let before = self.overflow.len();
             // SAFETY: the promise that was made to `push`.
             while self.overflow.front().copied().is_some_and(|next| unsafe { self.try_push(next) })
@@ -72,7 +69,7 @@ impl Queue {
         Ok(true)
     }
 
-    /// Returns whether the kernel has taken every entry, which its own thread is given time for.
+    /// Returns whether the kernel has taken every entry. It may be short of memory for a moment.
     pub(super) fn drain(&mut self) -> bool {
         (0..1000).any(|_| {
             let submitted =

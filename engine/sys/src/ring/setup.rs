@@ -17,6 +17,7 @@ const MAX_SUBMISSIONS: u32 = 256;
 const RELEASE_WAIT: Duration = Duration::from_millis(100);
 
 /// The fixed sizes of a [`Ring`](crate::Ring).
+#[derive(Default)]
 pub struct RingOptions {
     /// How many reads can be in flight. Each has a buffer, named by a *tag* below this number.
     pub buffers: usize,
@@ -26,7 +27,9 @@ pub struct RingOptions {
     pub files: u32,
     /// Whether some files are read with polled completions (IOPOLL), which takes a second ring.
     pub poll: bool,
-    /// Whether a kernel thread takes the submissions (SQPOLL).
+    /// It does nothing.
+    #[doc(hidden)]
+    #[deprecated(since = "0.3.0", note = "it does nothing: SQPOLL was never faster")]
     pub sqpoll: bool,
 }
 
@@ -37,7 +40,9 @@ pub struct RingSetting {
     pub others: usize,
     /// Whether it will send NVMe commands, which takes wide entries and Linux 6.1.
     pub nvme: bool,
-    /// Where the kernel's thread runs, with `sqpoll`. By default it shares the caller's CPUs.
+    /// It does nothing.
+    #[doc(hidden)]
+    #[deprecated(since = "0.3.0", note = "it does nothing: SQPOLL was never faster")]
     pub sqpoll_cpu: Option<usize>,
 }
 
@@ -50,7 +55,6 @@ struct Size {
 
 struct Mode<'a> {
     polled: bool,
-    sqpoll: bool,
     setting: &'a RingSetting,
 }
 
@@ -64,7 +68,7 @@ pub struct RingUnavailable {
 
 /// Finds out whether this process may use io_uring.
 pub fn check_ring() -> Result<(), RingUnavailable> {
-    let mode = Mode { polled: false, sqpoll: false, setting: &RingSetting::default() };
+    let mode = Mode { polled: false, setting: &RingSetting::default() };
     Ok(mode.build(Size::SMALLEST).map(drop)?)
 }
 
@@ -78,15 +82,10 @@ impl RingOptions {
 
     /// Makes the kernel's part. Some kernels count it against RLIMIT_MEMLOCK, so it is small unless
     /// that leaves room for all the rings.
-    pub(super) fn build(
-        &self,
-        setting: &RingSetting,
-        polled: bool,
-        sqpoll: bool,
-    ) -> io::Result<Uring> {
+    pub(super) fn build(&self, setting: &RingSetting, polled: bool) -> io::Result<Uring> {
         let rings = (1 + setting.others as u64) * (1 + u64::from(self.poll));
         let fits = lockable_bytes() >= rings * self.full_size().bytes(setting.nvme);
-        let mode = Mode { polled, sqpoll, setting };
+        let mode = Mode { polled, setting };
         mode.build(if fits { self.full_size() } else { Size::SMALLEST }).or_else(|error| {
             if error.kind() != io::ErrorKind::OutOfMemory {
                 return Err(error);
@@ -141,17 +140,12 @@ impl Mode<'_> {
         if self.polled {
             builder.setup_iopoll();
         }
-        if self.sqpoll {
-            // The thread sleeps after this many idle milliseconds.
-            builder.setup_sqpoll(10);
-            self.setting.sqpoll_cpu.map(|cpu| builder.setup_sqpoll_cpu(cpu as u32));
-        }
         // Deferred task work runs completions when we ask, not by interrupting the hashing. It
-        // excludes SQPOLL. It came with Linux 6.1, as did the last of what NVMe commands need.
+        // came with Linux 6.1, as did the last of what NVMe commands need.
         let mut tuned = builder.clone();
         tuned.setup_single_issuer().setup_defer_taskrun().setup_taskrun_flag();
         let ring = match tuned.build(entries) {
-            Err(_) if self.sqpoll || !self.setting.nvme => builder.build(entries),
+            Err(_) if !self.setting.nvme => builder.build(entries),
             ring => ring,
         }?;
         if !ring.params().is_feature_ext_arg() {
@@ -211,18 +205,16 @@ mod tests {
     #[ignore = "needs io_uring"]
     fn a_ring_registers_files_and_neither_opens_a_socket_nor_sends_a_command() {
         use io_uring::{opcode, types};
-        for sqpoll in [false, true] {
-            let mode = Mode { polled: false, sqpoll, setting: &RingSetting::default() };
-            let mut ring: IoUring = mode.build_as(Size::SMALLEST).unwrap();
-            ring.submitter().register_files(&[-1]).unwrap();
-            ring.submitter().register_files_update(0, &[-1]).unwrap();
-            let socket = opcode::Socket::new(libc::AF_INET, libc::SOCK_STREAM, 0).build();
-            for entry in [socket, opcode::UringCmd16::new(types::Fd(-1), 0).build()] {
-                // SAFETY: the entry refers to no memory.
-                unsafe { ring.submission().push(&entry) }.unwrap();
-                ring.submit_and_wait(1).unwrap();
-                assert_eq!(ring.completion().next().unwrap().result(), -libc::EACCES);
-            }
+        let mode = Mode { polled: false, setting: &RingSetting::default() };
+        let mut ring: IoUring = mode.build_as(Size::SMALLEST).unwrap();
+        ring.submitter().register_files(&[-1]).unwrap();
+        ring.submitter().register_files_update(0, &[-1]).unwrap();
+        let socket = opcode::Socket::new(libc::AF_INET, libc::SOCK_STREAM, 0).build();
+        for entry in [socket, opcode::UringCmd16::new(types::Fd(-1), 0).build()] {
+            // SAFETY: the entry refers to no memory.
+            unsafe { ring.submission().push(&entry) }.unwrap();
+            ring.submit_and_wait(1).unwrap();
+            assert_eq!(ring.completion().next().unwrap().result(), -libc::EACCES);
         }
     }
 

@@ -9,6 +9,7 @@ use super::step::{NewFile, NewFiles, Plan, Source, Step};
 use super::{lineup, metadata, sites};
 use crate::error::{Error, Result};
 use crate::listing::Listing;
+use crate::mark::{self, Mark};
 use crate::names::{self, DRAFT, NEXT_SPEC, Part};
 use crate::parity::Layout;
 use crate::{FileSums, missing_copies};
@@ -33,6 +34,7 @@ pub(super) fn make(
             _ => marked.iter().find_map(|(_, sums)| sums.clone()),
         };
         refuse_other_offer(plan, new.source, file, sums.as_ref())?;
+        listings.iter().try_for_each(|listing| refuse_unfinished_copy(listing, new, file))?;
         let is_resumed = sums.is_some() && marked.iter().any(|(_, found)| *found == sums);
         if let Some(listing) = listings.iter().find(|it| it.has_damaged_offer() && !is_resumed) {
             return Err(Error::DamagedOffer { path: listing.dir.join(NEXT_SPEC) });
@@ -96,6 +98,17 @@ fn finished(listing: &Listing, new: &NewFiles<'_>, file: u32) -> Option<FileSums
     let sums = marked
         .or_else(|| offer(listing, file).filter(|_| new.source.copied().is_none()).cloned())?;
     (listing.has(file, Part::Pool) || listing.has_staged(file, Part::Pool)).then_some(sums)
+}
+
+/// Random data in the place of a growth that is being copied here would make this volume a twin.
+fn refuse_unfinished_copy(listing: &Listing, new: &NewFiles<'_>, file: u32) -> Result<()> {
+    let is_copied =
+        |bytes| Mark { origin: mark::claim(bytes), ..new.mark(file) }.parse(bytes).is_some();
+    if matches!(new.source, Source::Random) && listing.mark(file).is_some_and(is_copied) {
+        let reason = "a growth from elsewhere is being copied onto it\n  repeat that `blindhash volume copy`";
+        return Err(Error::MountUnfit { path: listing.dir.path().into(), reason: reason.into() });
+    }
+    Ok(())
 }
 
 fn offer(listing: &Listing, file: u32) -> Option<&FileSums> {

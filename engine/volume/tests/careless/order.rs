@@ -56,7 +56,11 @@ impl Order {
         let open =
             |points| Volume::open_on(store, name, &paths(points), &*machine.trust(&self.trusted));
         let (mb, copies) = (|mb| PoolSize::from_mb(mb).unwrap(), self.copies);
-        let making = |size| Making { size, copies, signer: self.key.map(|it| machine.signer(it)) };
+        let making = |size| {
+            let mut making = Making::new(size, self.key.map(|it| machine.signer(it)));
+            making.copies = copies;
+            making
+        };
         let (original, retired, selection): (Volume, Vec<PathBuf>, _);
         let org_key = &OrgKey::new([7; 64]);
         let request = match &self.verb {
@@ -96,7 +100,7 @@ impl Order {
             Verb::Relabel => Request::Relabel { copies },
         };
         let (trust, mounts) = (&*machine.trust(&self.believed()), &paths(&self.points));
-        let command = Command { name, mounts, request, trust, store, kernel, progress };
+        let command = Command::new(name, mounts, request, trust, store, progress);
         if self.dry_run { command.plan().map(|_| None) } else { command.run(&|_| ()).map(Some) }
     }
 

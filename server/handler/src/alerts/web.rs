@@ -60,7 +60,7 @@ impl Web {
         let versions = ClientConfig::builder_with_provider(provider().into())
             .with_safe_default_protocol_versions();
         let tls = versions
-            .expect("ring has TLS 1.2 and 1.3")
+            .expect("aws-lc-rs has TLS 1.2 and 1.3")
             .with_root_certificates(roots)
             .with_no_client_auth();
         let connector = HttpsConnectorBuilder::new()

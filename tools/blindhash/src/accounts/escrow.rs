@@ -7,8 +7,8 @@ use std::str::FromStr;
 
 use anyhow::anyhow;
 use blindhash_client::{Builder, EscrowError, EscrowSecretKey};
-
-use crate::files::{MAX_SECRET_BYTES, read_text, write_key_pair};
+use blindhash_daemon::files::{MAX_SECRET_BYTES, read_text};
+use blindhash_operations::files::write_key_pair;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Escrow {

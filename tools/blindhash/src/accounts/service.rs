@@ -4,9 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 use blindhash_client::{Builder, Client};
+use blindhash_daemon::files::{MAX_SECRET_BYTES, read_text};
 use zeroize::Zeroizing;
-
-use crate::files::{MAX_SECRET_BYTES, read_text};
 
 const MAX_CA_FILE_BYTES: u64 = 4_000_000;
 

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, bail, ensure};
+use blindhash_daemon::files::{MAX_SECRET_BYTES, read_text};
 use blindhash_migrate::{Action, Column, InPlace, Job, Options, Plan, Trial};
 use zeroize::Zeroizing;
 
 use super::password::read_password;
 use super::summary::{self, ProgressView};
-use crate::files::{MAX_SECRET_BYTES, read_text};
 
 const PASSWORD_VARIABLE: &str = "BLINDHASH_DATABASE_PASSWORD";
 

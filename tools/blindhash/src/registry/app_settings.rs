@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use blindhash_client::EscrowPublicKey;
+use blindhash_daemon::files::read_text;
+use blindhash_daemon::{OrOff, duration, or_off};
 use blindhash_registry::{AccountLimit, AppName, AppSettings, Registry, Subnet, Target};
 
 use crate::accounts::read_key;
-use crate::daemon::{OrOff, duration, or_off};
-use crate::files::read_text;
 use crate::output::table;
 
 const MAX_TARGETS_BYTES: u64 = 200_000;

@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 
 use anyhow::ensure;
+use blindhash_daemon::time;
+use blindhash_operations::files::read_hex;
 use blindhash_packet::{AppId, Name, PoolSize, ReadCount};
 use blindhash_registry::{App, AppName, AppSettings, Error, Registry, Version, VersionChange};
 use serde::Serialize;
@@ -12,8 +14,7 @@ use super::app_settings::{self, Changes};
 use super::stats::Period;
 use super::tokens::{Tokens, warn_of_gaps};
 use super::{Confirm, remind_to_back_up};
-use crate::files::read_hex;
-use crate::output::{Format, say, table, time};
+use crate::output::{Format, say, table};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Apps {

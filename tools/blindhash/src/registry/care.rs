@@ -1,18 +1,17 @@
 //! The commands for the registry as a whole: its schema, its key and its record of changes.
 
-use std::fs::File;
-use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, ensure};
+use anyhow::Context;
+use blindhash_daemon::{duration, time};
+use blindhash_operations::location::Resolved;
+use blindhash_operations::sealing::NewKey;
 use blindhash_registry::{Change, Contents, Registry, SealKey, now_ms};
+use blindhash_server_daemon::Location;
 use serde_json::json;
 
-use super::location::{Location, read_key, refuse_key_as_name};
-use crate::daemon::duration;
-use crate::files::write_new;
-use crate::output::{Format, say, table, time};
+use crate::output::{Format, say, table};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Care {
@@ -42,15 +41,9 @@ pub(crate) enum Care {
     },
 }
 
-/// The file of the key that is to be, and that key if the file exists.
-struct NewKey<'a> {
-    path: &'a Path,
-    key: Option<SealKey>,
-}
-
 impl Care {
     pub(super) fn run(self, location: &Location) -> anyhow::Result<()> {
-        let resolved = location.resolve()?;
+        let resolved = Resolved::of(location)?;
         if !matches!(self, Self::Seal) {
             resolved.ensure_exists()?;
         }
@@ -65,27 +58,13 @@ impl Care {
             Self::Seal => {
                 let path = resolved.location.registry_key;
                 let path = path.context("no key file is named\n  give --registry-key FILE")?;
-                let new = NewKey::at(&path)?;
-                ensure!(
-                    !registry.is_sealed()? || new.fits(&registry)?,
-                    "the registry is sealed already, with another key than {}\n  \
-                     `blindhash registry rekey` changes the key",
-                    path.display()
-                );
-                new.seal(registry, None)
+                let new = NewKey::first(&path, &registry)?;
+                seal(registry, &path, new, None)
             }
             Self::Rekey { new_key } => {
-                ensure!(
-                    registry.is_sealed()?,
-                    "the registry is not sealed\n  run `blindhash registry seal`"
-                );
-                let (present, new) = (resolved.location.key()?, NewKey::at(&new_key)?);
-                let present_fits = present.as_ref().map(|key| registry.is_sealed_with(key));
-                ensure!(
-                    !(present_fits.transpose()? == Some(true) && new.fits(&registry)?),
-                    "--new-key holds the present key\n  name a file that does not exist yet"
-                );
-                new.seal(registry, present)
+                let present = resolved.location.key()?;
+                let new = NewKey::next(&new_key, &registry, present.as_ref())?;
+                seal(registry, &new_key, new, present)
             }
             Self::Changes { since, format } => {
                 let since_ms = since.map_or(0, |it| now_ms().saturating_sub(it.as_millis() as u64));
@@ -105,58 +84,20 @@ impl Care {
     }
 }
 
-impl<'a> NewKey<'a> {
-    fn at(path: &'a Path) -> anyhow::Result<Self> {
-        refuse_key_as_name(path)?;
-        let is_absent = matches!(path.try_exists(), Ok(false));
-        Ok(Self { path, key: (!is_absent).then(|| read_key(path)).transpose()? })
+fn seal(
+    registry: Registry,
+    path: &Path,
+    new: NewKey<'_>,
+    present: Option<SealKey>,
+) -> anyhow::Result<()> {
+    let name = path.display();
+    let registry = new.seal(registry, present, || say!("wrote a new key to {name}"))?;
+    if registry.contents()? == Contents::default() {
+        eprintln!("the registry is new or empty: if it should not be, check --registry");
     }
-
-    fn fits(&self, registry: &Registry) -> anyhow::Result<bool> {
-        Ok(self.key.as_ref().map(|key| registry.is_sealed_with(key)).transpose()? == Some(true))
-    }
-
-    /// Each step leaves the registry whole under a key that is on disk, so a run that was cut short
-    /// can be repeated.
-    fn seal(self, mut registry: Registry, present: Option<SealKey>) -> anyhow::Result<()> {
-        let name = self.path.display();
-        if !self.fits(&registry)? {
-            registry = registry.with_key(present);
-            registry.check_sealable()?;
-            let key = self.key.clone().map_or_else(|| make_key(self.path), Ok)?;
-            sync(self.path).with_context(|| format!("cannot write {name} to its drive"))?;
-            registry.seal(key).context("nothing was changed, so run the same command again")?;
-            if registry.contents()? == Contents::default() {
-                eprintln!("the registry is new or empty: if it should not be, check --registry");
-            }
-        }
-        registry.wipe_free_space().context(
-            "the registry is sealed, but its free space still holds what was there before, so run \
-             the same command again",
-        )?;
-        say!(
-            "the registry is sealed with {name}\n\
-             if that file is lost, so is every password: keep a copy, apart from the backups\n\
-             give it to each server as registry_key and restart them, then run `blindhash registry backup`"
-        )
-    }
-}
-
-fn make_key(path: &Path) -> anyhow::Result<SealKey> {
-    let key = SealKey::random()?;
-    write_new(path, key.expose_text().as_bytes())?;
-    say!("wrote a new key to {}", path.display()).map(|()| key)
-}
-
-/// A key that someone else has only just written must outlast a power cut too.
-fn sync(path: &Path) -> io::Result<()> {
-    if !path.metadata()?.is_file() {
-        return Ok(());
-    }
-    let path = path.canonicalize()?;
-    path.ancestors().take(2).try_for_each(|path| match File::open(path)?.sync_all() {
-        // fsync(2): so says a file system that has nothing to write.
-        Err(error) if error.kind() == io::ErrorKind::InvalidInput => Ok(()),
-        result => result,
-    })
+    say!(
+        "the registry is sealed with {name}\n\
+         if that file is lost, so is every password: keep a copy, apart from the backups\n\
+         give it to each server as registry_key and restart them, then run `blindhash registry backup`"
+    )
 }

@@ -2,11 +2,8 @@
 
 mod app_settings;
 mod apps;
-mod backups;
 mod care;
-mod location;
 mod orgs;
-pub(crate) mod probes;
 mod stats;
 mod tokens;
 mod volumes;
@@ -14,10 +11,11 @@ mod volumes;
 use std::io::{BufRead, Read};
 
 use anyhow::ensure;
+use blindhash_operations::location;
 use blindhash_registry::Registry;
+use blindhash_server_daemon::Location;
 
 pub(crate) use apps::Apps;
-pub(crate) use location::Location;
 pub(crate) use orgs::Orgs;
 
 /// A family of commands, with the registry that they work on.
@@ -48,14 +46,14 @@ pub(crate) struct Confirm {
 
 impl<C: clap::Subcommand> Args<C> {
     pub(crate) fn run(self, run: fn(C, &Registry) -> anyhow::Result<()>) -> anyhow::Result<()> {
-        run(self.command, &self.location.open()?)
+        run(self.command, &location::open(&self.location)?)
     }
 }
 
 impl Args<Whole> {
     pub(crate) fn run_whole(self) -> anyhow::Result<()> {
         match self.command {
-            Whole::Volumes(command) => command.run(&self.location.open()?),
+            Whole::Volumes(command) => command.run(&location::open(&self.location)?),
             Whole::Care(command) => command.run(&self.location),
         }
     }

@@ -3,14 +3,16 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
+use blindhash_daemon::time;
+use blindhash_operations::backups;
+use blindhash_operations::files::{ensure_vacant, read_hex, write_new};
+use blindhash_operations::probes::Network;
 use blindhash_packet::{Name, OrgKey};
 use blindhash_registry::{Backup, Contents, Error, Org, Registry, Volume};
 use serde::Serialize;
 
-use super::probes::Network;
-use super::{Confirm, backups, warn_of_lost_versions};
-use crate::files::{ensure_vacant, read_hex, write_new};
-use crate::output::{Format, say, table, time};
+use super::{Confirm, warn_of_lost_versions};
+use crate::output::{Format, say, table};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Orgs {

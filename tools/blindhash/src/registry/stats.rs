@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use blindhash_daemon::{duration, time};
 use blindhash_registry::{AppName, EngineAddress, Registry, now_ms};
 use blindhash_server::{APP_COUNTS, ENGINE_COUNTS, GUARD_COUNTS};
 use serde_json::{Map, Value};
 
-use crate::daemon::duration;
-use crate::output::{Format, table, time};
+use crate::output::{Format, table};
 
 #[derive(clap::Args)]
 pub(crate) struct Period {

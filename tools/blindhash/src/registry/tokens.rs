@@ -1,12 +1,13 @@
 //! `blindhash app token`.
 
 use anyhow::{Context, ensure};
+use blindhash_daemon::time;
 use blindhash_packet::Name;
 use blindhash_registry::{App, AppName, Registry, Token};
 use serde::Serialize;
 use serde_json::json;
 
-use crate::output::{Format, say, table, time};
+use crate::output::{Format, say, table};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Tokens {

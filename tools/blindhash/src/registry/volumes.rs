@@ -3,14 +3,15 @@
 use std::path::PathBuf;
 
 use anyhow::Context;
+use blindhash_operations::backups;
+use blindhash_operations::files::write_new;
+use blindhash_operations::probes::Network;
 use blindhash_packet::{Name, OrgKey, PoolSize};
 use blindhash_registry::{Contents, EngineAddress, Error, Registry, Volume};
 use serde::Serialize;
 
-use super::probes::Network;
 use super::stats::Period;
-use super::{backups, remind_to_back_up, warn_of_lost_versions};
-use crate::files::write_new;
+use super::{remind_to_back_up, warn_of_lost_versions};
 use crate::output::{Format, say, table};
 
 #[derive(clap::Subcommand)]

@@ -2,8 +2,10 @@
 
 use std::cmp::Reverse;
 
-use super::report::{App, Drive, EngineState, Problem, Report, Server};
-use crate::output::{say, table, time};
+use blindhash_daemon::time;
+use blindhash_operations::status::{App, Drive, EngineState, Problem, Report, Server};
+
+use crate::output::{say, table};
 
 /// The rest are in the JSON.
 const MAX_APPS: usize = 10;

@@ -3,15 +3,16 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use blindhash_engine_daemon::{Place, TrustArgs, read_trust};
 use blindhash_kernels::Kernel;
+use blindhash_operations::files::{read_hex, read_sign_key};
+use blindhash_operations::location;
 use blindhash_packet::{Name, OrgKey, PoolSize};
+use blindhash_server_daemon::Location;
 use blindhash_volume::{Built, Done, Format, Request, SignKey, Signer, Signing, Volume};
 
 use super::change::{Change, DryRun};
-use super::{Place, TrustArgs, read_sign_key, read_trust};
-use crate::files::read_hex;
 use crate::output::{say, warn};
-use crate::registry::Location;
 
 const FILE_SIZE: PoolSize = PoolSize::from_mb(1000).expect("it is not zero");
 const COPIES_OF_A_COPY: &str = "Copies of each file, each on another mount [default: those of an \
@@ -138,7 +139,7 @@ impl Grow {
 impl Export {
     pub(super) fn run(self) -> anyhow::Result<()> {
         let org_key = &match (&self.org, &self.key_file) {
-            (Some(org), _) => self.location.open()?.contents()?.org(org)?.key.clone(),
+            (Some(org), _) => location::open(&self.location)?.contents()?.org(org)?.key.clone(),
             (None, file) => read_hex(file.as_ref().expect("one is required"), OrgKey::from_hex)?,
         };
         let Place { volume, mounts } = self.place;
@@ -174,7 +175,9 @@ impl Making {
 
     fn of<'a>(&self, size: PoolSize, key: &'a Option<SignKey>) -> blindhash_volume::Making<'a> {
         let signer = key.as_ref().map(|key| key as &dyn Signer);
-        blindhash_volume::Making { size, copies: self.copies.map(NonZeroUsize::get), signer }
+        let mut making = blindhash_volume::Making::new(size, signer);
+        making.copies = self.copies.map(NonZeroUsize::get);
+        making
     }
 
     /// Trusts the signing key beside those in `trusted`, and says what was made. Returns false after

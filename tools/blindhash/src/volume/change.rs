@@ -1,12 +1,11 @@
 //! What the commands that change a volume share: their plan is either printed or carried out.
 
+use blindhash_engine_daemon::{Place, watch};
 use blindhash_kernels::Kernel;
 use blindhash_volume::{Command, Disk, Done, Progress, Request, Trust};
 use serde::Serialize;
 
-use super::Place;
 use crate::output::{Format, say, warn};
-use crate::progress::watch;
 
 #[derive(Clone, Copy, clap::Args)]
 pub(super) struct DryRun {
@@ -42,7 +41,8 @@ impl Change<'_> {
         // What a faulty kernel wrote would be signed, and believed from then on.
         kernel.self_test()?;
         let (store, progress) = (&Disk::default(), &Progress::default());
-        let command = Command { name, mounts, request, trust, store, kernel, progress };
+        let mut command = Command::new(name, mounts, request, trust, store, progress);
+        command.kernel = kernel;
         if !dry_run {
             return Ok(Some(watch(doing, progress, || command.run(&warn))?));
         }

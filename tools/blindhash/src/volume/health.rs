@@ -3,14 +3,13 @@
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
+use blindhash_engine_daemon::{Place, TrustArgs, read_trust, watch};
 use blindhash_kernels::Kernel;
 use blindhash_packet::PoolSize;
 use blindhash_volume::{CopyState, Done, FileReport, Progress, Report, Request, Selection, Volume};
 
 use super::change::{Change, DryRun};
-use super::{Place, TrustArgs, read_trust};
 use crate::output::{Format, say, table, warn};
-use crate::progress::watch;
 
 /// How many files `status` lists. A lost drive leaves hundreds degraded, all for one reason.
 const MOST_LISTED: usize = 10;

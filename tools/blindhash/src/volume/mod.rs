@@ -8,14 +8,10 @@ mod rebalance;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::Context;
-use blindhash_packet::Name;
-use blindhash_volume::{SignKey, Trust};
+use blindhash_operations::files::write_key_pair;
+use blindhash_volume::SignKey;
 
-use crate::files::{read_bytes, write_key_pair};
 use crate::output::say;
-
-const MAX_KEY_FILE_BYTES: u64 = 16_000_000;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -45,25 +41,6 @@ pub(crate) enum Command {
     Relabel(health::Relabel),
 }
 
-/// Where a volume is.
-#[derive(clap::Args)]
-pub(crate) struct Place {
-    /// The volume's name
-    #[arg(value_name = "NAME")]
-    pub(crate) volume: Name,
-    /// A directory that holds a share of it, one for each drive. It may be repeated
-    #[arg(long = "mount", value_name = "DIR", required = true)]
-    pub(crate) mounts: Vec<PathBuf>,
-}
-
-/// The keys whose signature makes a spec believed.
-#[derive(clap::Args)]
-pub(crate) struct TrustArgs {
-    /// A public key that may sign the volume, or a revocation of one. It may be repeated
-    #[arg(long = "trust", value_name = "FILE", required = true)]
-    pub(crate) files: Vec<PathBuf>,
-}
-
 impl Command {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         match self {
@@ -87,20 +64,4 @@ impl Command {
         }
         Ok(ExitCode::SUCCESS)
     }
-}
-
-/// Reads public keys and revocations.
-pub(crate) fn read_trust(files: &[PathBuf]) -> anyhow::Result<Trust> {
-    let mut trust = Trust::default();
-    for path in files {
-        let added = trust.add(&read_bytes(path, MAX_KEY_FILE_BYTES)?);
-        added.with_context(|| format!("cannot trust {}", path.display()))?;
-    }
-    Ok(trust)
-}
-
-/// Reads a secret signing key.
-pub(crate) fn read_sign_key(path: &std::path::Path) -> anyhow::Result<SignKey> {
-    SignKey::parse(&read_bytes(path, MAX_KEY_FILE_BYTES)?)
-        .with_context(|| format!("cannot sign with {}", path.display()))
 }

@@ -3,11 +3,11 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use blindhash_engine_daemon::{Place, TrustArgs, read_trust};
 use blindhash_kernels::Kernel;
 use blindhash_volume::{Done, Rebalanced, Request};
 
 use super::change::{Change, DryRun};
-use super::{Place, TrustArgs, read_trust};
 use crate::output::{say, table};
 
 #[derive(clap::Args)]

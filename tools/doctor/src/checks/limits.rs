@@ -23,7 +23,7 @@ pub(crate) fn check(host: &Host, deployment: &Deployment, cpus: usize) -> Vec<Fi
     // Each read in flight has a registered buffer of two sectors.
     let (buffers, poll) = (mounts * deployment.queue_depth.min(1 << 14), deployment.poll);
     let ring =
-        RingOptions { buffers, buffer_bytes: 2 * MAX_ALIGNMENT, files: 0, poll, sqpoll: false };
+        RingOptions { buffers, buffer_bytes: 2 * MAX_ALIGNMENT, poll, ..RingOptions::default() };
     let locked_bytes = cpus as u64 * ring.locked_bytes(deployment.io.as_deref() == Some("nvme"));
 
     // The engine raises its soft limit on files to the hard one, and leaves that on memory alone.
