@@ -48,6 +48,7 @@ libfuzzer_sys::fuzz_target!(|edits: &[u8]| {
     for ((path, _), bytes) in files.iter().zip(&damaged) {
         fs::write(path, bytes).expect("the file can be written");
     }
+    #[allow(deprecated, reason = "it takes no lock and makes no survey, which would slow each run")]
     let report =
         volume.repair(&[], true, Kernel::best(), &Progress::default()).expect("it reports");
     let expected = if report.files[0].copies[0].pool.is_good() { &files[0].1 } else { &damaged[0] };

@@ -134,7 +134,7 @@ pub enum Error {
     Offered { path: PathBuf, file: u32 },
     #[error(
         "{path} is damaged, and may have listed files that are in use\n  \
-         copy it from another mount; or, if that growth was never signed, remove it"
+         copy it from another mount; or, if that growth was never in use, remove it and its signature"
     )]
     DamagedOffer { path: PathBuf },
     #[error(

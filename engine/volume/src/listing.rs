@@ -117,9 +117,11 @@ impl Listing {
         self.text(name)?.spec().ok().map(|spec| &**spec)
     }
 
-    /// Whether it has a `spec.next` that does not parse, and so may have listed any file.
+    /// Whether it has a `spec.next` that does not parse, or only its signature. That spec may
+    /// have listed any file.
     pub(crate) fn has_damaged_offer(&self) -> bool {
-        self.text(NEXT_SPEC).is_some() && self.spec(NEXT_SPEC).is_none()
+        self.text(NEXT_SPEC).or(self.text(NEXT_SIGNATURE)).is_some()
+            && self.spec(NEXT_SPEC).is_none()
     }
 
     /// Whether their specs and signatures are the same, byte for byte.

@@ -49,9 +49,7 @@ fn update(plan: &mut Plan<'_>, index: usize, mount: &Mount, manifest: &Manifest)
         plan.put(index, SPEC, &manifest.signed.text);
     }
     let has_more = listing.files.range(manifest.file_count()..).next().is_some();
-    if listing.spec(NEXT_SPEC).map_or(!has_more, |next| manifest.signed.spec.extends(next))
-        && listing.text(NEXT_SPEC).is_some()
-    {
+    if listing.spec(NEXT_SPEC).map_or(!has_more, |next| manifest.signed.spec.extends(next)) {
         plan.erase(index, NEXT_SIGNATURE);
         plan.erase(index, NEXT_SPEC);
     }

@@ -75,7 +75,7 @@ impl Signs<'_> {
         let listed = [spec, next].into_iter().flatten().map(|spec| spec.files.len() as u32).max();
         let unlisted = listing.files.range(listed.unwrap_or(0)..).copied();
         // A growth writes `spec.next` to every mount before any is signed.
-        let never_in_force = spec.is_some() && listing.text(NEXT_SPEC).is_none();
+        let never_in_force = spec.is_some() && next.is_none() && !listing.has_damaged_offer();
         let mut abandoned = Vec::new();
         for file in unlisted.rev().filter(|&file| file < manifest.file_count()) {
             let ours = manifest.sums(file);
