@@ -68,11 +68,9 @@ impl Reader for Disk {
             length if length > limit => Ok(Text::default()),
             length => self.shelf.clone().unwrap_or_default().read(file, length),
         });
-        let is_damage = |error: &io::Error| {
-            error.raw_os_error() == Some(EIO) || error.kind() == io::ErrorKind::InvalidInput
-        };
         match text {
-            Err(error) if is_damage(&error) => Ok(Some(Text::default())),
+            Err(error) if error.raw_os_error() == Some(EIO) => Ok(Some(Text::unreadable())),
+            Err(error) if error.kind() == io::ErrorKind::InvalidInput => Ok(Some(Text::default())),
             text => if_present(text).at("read", path),
         }
     }

@@ -130,6 +130,11 @@ fn fill<R: Reader + ?Sized>(reader: &R, listing: &mut Listing) -> Result<()> {
     for name in small.into_iter().chain(begun) {
         listing.texts.extend(reader.read(&dir.join(name), limit(name))?.map(|text| (name, text)));
     }
+    // The names on a drive that has been pulled may still be cached.
+    if [HEADER, SPEC, SIGNATURE].iter().all(|it| listing.text(it).is_some_and(Text::is_unreadable))
+    {
+        return Err(io::Error::from(rustix::io::Errno::IO)).at("read", &dir.header());
+    }
     listing.label = Small::parse(listing.text(LABEL), Label::parse);
     listing.placement = Small::parse(listing.text(PLACEMENT), Placement::parse);
     listing.signed_at = reader.entry(&dir.join(SIGNATURE)).ok().and_then(|entry| entry?.modified);

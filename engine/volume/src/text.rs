@@ -20,6 +20,8 @@ pub struct Text(Arc<Contents>);
 #[derive(Debug, Default)]
 struct Contents {
     bytes: Vec<u8>,
+    /// Whether it is empty because the drive could not read it.
+    is_unreadable: bool,
     spec: OnceLock<Result<Arc<Spec>, SpecError>>,
 }
 
@@ -33,6 +35,14 @@ impl Text {
         &self.0.bytes
     }
 
+    pub(crate) fn unreadable() -> Self {
+        Self(Arc::new(Contents { is_unreadable: true, ..Contents::default() }))
+    }
+
+    pub(crate) fn is_unreadable(&self) -> bool {
+        self.0.is_unreadable
+    }
+
     /// The text as a spec. Its signature is not checked.
     pub(crate) fn spec(&self) -> Result<&Arc<Spec>, &SpecError> {
         self.0.spec.get_or_init(|| Spec::parse(self.bytes()).map(Arc::new)).as_ref()
@@ -41,7 +51,7 @@ impl Text {
 
 impl From<Vec<u8>> for Text {
     fn from(bytes: Vec<u8>) -> Self {
-        Self(Arc::new(Contents { bytes, spec: OnceLock::new() }))
+        Self(Arc::new(Contents { bytes, ..Contents::default() }))
     }
 }
 

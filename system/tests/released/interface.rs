@@ -130,7 +130,9 @@ fn shown(site: Site) -> Names {
     let Service { server, engine, site, app_id } = &service;
     site.ok("app upgrade acme/web --reads 32");
     let (hash1, account) = ("ab".repeat(16), "cd".repeat(16));
-    wait_until("the upgrade is known", || service.connect().get(&service.path(1)).json()["v"] == 2);
+    wait_until("the upgrade is known", || {
+        service.connect().get(&service.path(1)).json()["vid"] == 2
+    });
     for route in ["/APP", "/APP/HASH1", "/APP/HASH1/1", "/APP/HASH1/9", "/APP/HASH1/1/ACCOUNT", "/"]
     {
         let path =
