@@ -109,6 +109,12 @@ impl Job {
         self.present[place]
     }
 
+    /// How many of its blocks have yet to be transformed.
+    #[inline]
+    pub fn waiting_blocks(&self) -> usize {
+        self.arrived - self.transformed
+    }
+
     /// Whether every place has its block.
     #[inline]
     pub fn is_complete(&self) -> bool {

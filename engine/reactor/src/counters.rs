@@ -72,6 +72,7 @@ impl Counters {
         add(&self.counts[count as usize], amount);
     }
 
+    #[inline]
     pub(crate) fn add_read(&self, mount: usize) {
         add(&self.reads[mount], 1);
     }
@@ -82,6 +83,7 @@ impl Counters {
     }
 }
 
+#[inline]
 fn add(counter: &AtomicU64, amount: usize) {
     counter.store(counter.load(Relaxed) + amount as u64, Relaxed);
 }

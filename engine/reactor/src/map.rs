@@ -54,6 +54,7 @@ impl Map {
 
 impl Replica {
     /// Whether none of these bytes is known to be damaged.
+    #[inline]
     pub(crate) fn permits(&self, bytes: &Range<u64>) -> bool {
         self.suspect.as_ref().is_none_or(|damaged| {
             let next = damaged.partition_point(|range| range.end <= bytes.start);

@@ -24,11 +24,18 @@ impl Memory {
     #[inline]
     fn view(&self, tag: usize) -> Option<&[u8]> {
         let (copy, bytes) = self.views[tag].clone();
-        self.sources.get(copy as usize)?.as_ref()?.image.as_ref()?.get(bytes)
+        self.image(copy)?.get(bytes)
     }
 }
 
 impl Disk for Memory {
+    const HAS_IMAGES: bool = true;
+
+    #[inline]
+    fn image(&self, copy: CopyId) -> Option<&[u8]> {
+        Some(self.sources.get(copy as usize)?.as_ref()?.image.as_ref()?)
+    }
+
     fn submit(&mut self, read: Read) {
         let start = read.offset as usize - read.into.start;
         self.views[read.tag] = (read.copy, start..start + read.into.end);
@@ -42,7 +49,7 @@ impl Disk for Memory {
 
     #[inline]
     fn buffer(&self, tag: usize) -> &[u8] {
-        self.view(tag).expect("images change only while no read is in flight")
+        self.view(tag).unwrap_or_default()
     }
 }
 

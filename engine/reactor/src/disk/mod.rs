@@ -32,6 +32,13 @@ pub(crate) struct Read {
 
 /// Something that reads. A tag is not used again until its completion has been taken.
 pub(crate) trait Disk {
+    /// Whether it holds copies in RAM.
+    const HAS_IMAGES: bool = false;
+
+    /// The whole of such a copy.
+    fn image(&self, _: CopyId) -> Option<&[u8]> {
+        None
+    }
     /// Queues a read.
     fn submit(&mut self, read: Read);
     /// Starts the queued reads.

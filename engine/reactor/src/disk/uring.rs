@@ -18,6 +18,8 @@ const UNWATCHED: Duration = Duration::from_millis(2);
 /// Idle drives get this many reads at once, and work on them while the kernel prepares the rest.
 /// Reads that hang count as in flight, so while a mount hangs the others may get no head start.
 const HEAD_START: usize = 16;
+/// No read of a drive with sectors of 512 bytes is larger.
+const SMALL_READ_BYTES: usize = 1024;
 /// The ring's numbers below this are the mounts' devices. The copies follow.
 const FIRST_COPY: u32 = MAX_MOUNTS as u32;
 
@@ -27,6 +29,8 @@ pub(crate) struct Uring {
     /// For each mount, the device that has its number.
     devices: Vec<Option<Arc<Device>>>,
     in_flight: usize,
+    /// For each tag, where in its buffer the read begins.
+    starts: Vec<u16>,
     /// The bytes that all cores together would lock, with their buffers.
     locked_bytes: u64,
     /// An error from `flush`, which the next `wait` returns.
@@ -53,6 +57,7 @@ impl Uring {
             sources: Arc::new([]),
             devices: vec![None; settings.mounts.len()],
             in_flight: 0,
+            starts: vec![0; options.buffers],
             locked_bytes: (1 + setting.others as u64) * options.locked_bytes(setting.nvme),
             broken: None,
         })
@@ -80,7 +85,12 @@ fn options(settings: &Settings, files: u32) -> RingOptions {
 
 impl Disk for Uring {
     #[inline]
-    fn submit(&mut self, read: Read) {
+    fn submit(&mut self, mut read: Read) {
+        // If all began at the start of a page, they would crowd into an eighth of the CPU's caches.
+        let is_small = read.into.end <= SMALL_READ_BYTES;
+        let start = if is_small { read.tag * SMALL_READ_BYTES % BUFFER_BYTES } else { 0 };
+        (self.starts[read.tag], read.into) =
+            (start as u16, start + read.into.start..start + read.into.end);
         match self.on_device(&read) {
             // One that runs on into another extent comes back short, and is then continued.
             Some((offset, bytes)) => {
@@ -108,7 +118,7 @@ impl Disk for Uring {
 
     #[inline]
     fn buffer(&self, tag: usize) -> &[u8] {
-        self.ring.buffer(tag)
+        &self.ring.buffer(tag)[self.starts[tag].into()..]
     }
 }
 

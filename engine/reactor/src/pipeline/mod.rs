@@ -4,10 +4,13 @@
 //! gives out replies and faults. It allocates nothing for a request.
 
 mod backlog;
+mod flight;
 mod piece;
 mod queues;
 mod reading;
+mod resident;
 mod slot;
+mod trouble;
 
 use std::io;
 use std::sync::Arc;
@@ -22,8 +25,9 @@ use crate::disk::Disk;
 use crate::map::{CopyId, Map};
 use crate::traffic::{Answered, TICK, Traffic};
 use backlog::Backlog;
+use flight::InFlight;
 use queues::Queues;
-use reading::InFlight;
+use reading::MOST_COLLECTED;
 use slot::Slot;
 
 /// The most requests that one core works on at once.
@@ -32,6 +36,9 @@ const SLOTS: usize = 128;
 const BATCH: usize = 16;
 /// No more are admitted while this many still have reads to send.
 const ENOUGH_WAITING: usize = 8;
+/// The records of this many reads are brought into the CPU's cache in one go. A prefetch that misses
+/// the TLB holds up what follows it, so only those that stand side by side overlap.
+const FETCHED_TOGETHER: usize = 32;
 /// How long a request may wait for a block, such as one that is being repaired.
 const DEADLINE: Duration = Duration::from_secs(2);
 /// A stranded request tries every copy again after this many sweeps, since a fault may pass.
@@ -70,11 +77,13 @@ pub(crate) enum Cause {
 /// `C` says where a reply goes.
 pub(crate) struct Pipeline<C> {
     kernel: Kernel,
+    lanes: usize,
     map: Arc<Map>,
     /// Rises with each new map.
     map_number: u64,
     /// The blocks in a file and their tags, which no new map changes.
-    file_blocks: Divisor,
+    file_blocks: u32,
+    file_divisor: Divisor,
     tags: Tags,
     traffic: Arc<Traffic>,
     /// This core's share of the reads that `traffic` has admitted.
@@ -89,12 +98,10 @@ pub(crate) struct Pipeline<C> {
     free: Vec<usize>,
     /// The slots in use, oldest first.
     active: Vec<usize>,
-    /// The slots that got a block since they were last hashed, one bit each.
-    touched: u128,
     batch: Vec<usize>,
     queues: Queues,
-    in_flight: Vec<Option<InFlight>>,
-    /// Room for a completion of every read in flight.
+    in_flight: Vec<InFlight>,
+    /// The completions that are being worked on.
     finished: Vec<(usize, io::Result<usize>)>,
     /// For each copy, the last epoch in which a fault was reported.
     reported: Vec<u32>,
@@ -117,7 +124,9 @@ impl<C: Copy> Pipeline<C> {
         Self {
             kernel,
             reported: vec![0; map.copy_ids],
-            file_blocks: Divisor::new(map.header.file_size.blocks()),
+            lanes: kernel.lanes(),
+            file_blocks: map.header.file_size.blocks() as u32,
+            file_divisor: Divisor::new(map.header.file_size.blocks()),
             tags: map.header.tags(),
             map,
             map_number: 0,
@@ -128,7 +137,6 @@ impl<C: Copy> Pipeline<C> {
             slots: (0..SLOTS).map(|_| Slot::new()).collect(),
             free: (0..SLOTS).rev().collect(),
             active: Vec::with_capacity(SLOTS),
-            touched: 0,
             batch: Vec::with_capacity(SLOTS),
             queues: Queues::new(Arc::clone(&traffic), mounts, queue_depth),
             traffic,
@@ -136,8 +144,8 @@ impl<C: Copy> Pipeline<C> {
             answered: Answered::default(),
             reported_host: false,
             now: Duration::ZERO,
-            in_flight: (0..mounts * queue_depth).map(|_| None).collect(),
-            finished: Vec::with_capacity(mounts * queue_depth),
+            in_flight: vec![InFlight::default(); mounts * queue_depth],
+            finished: Vec::with_capacity(MOST_COLLECTED),
             sweeps: 0,
             next_sweep: Duration::ZERO,
         }
@@ -177,22 +185,19 @@ impl<C: Copy> Pipeline<C> {
         out: &mut impl FnMut(Output<C>),
     ) {
         self.now = now;
-        self.collect(disk, out);
+        // A read must not be called late while its completion waits to be taken.
+        while self.collect(disk, out) && now >= self.next_sweep {}
         if now >= self.next_sweep {
             self.sweep(out);
         }
         self.queues.share_slow();
-        // The drives get their next reads before any hashing, and work on them meanwhile.
+        // The drives work on their next reads while new requests are begun.
         self.dispatch(disk);
         disk.flush();
-        self.admit();
+        self.admit(disk);
         loop {
             self.dispatch(disk);
             disk.flush();
-            while self.touched != 0 {
-                self.kernel.transform(&mut self.jobs[self.touched.trailing_zeros() as usize]);
-                self.touched &= self.touched - 1;
-            }
             if !self.collect(disk, out) {
                 break;
             }
@@ -216,11 +221,12 @@ impl<C: Copy> Pipeline<C> {
         busy.then(|| self.next_sweep.saturating_sub(now))
     }
 
-    /// Whether it holds no request.
+    /// Whether some request waits for a slot.
     pub(crate) fn is_backlogged(&self) -> bool {
         !self.backlog.is_empty()
     }
 
+    /// Whether it holds no request.
     pub(crate) fn is_idle(&self) -> bool {
         self.active.is_empty() && self.backlog.is_empty()
     }
@@ -241,7 +247,7 @@ impl<C: Copy> Pipeline<C> {
         !self.free.is_empty() && waiting.count() < ENOUGH_WAITING
     }
 
-    fn admit(&mut self) {
+    fn admit<D: Disk>(&mut self, disk: &D) {
         if self.backlog.is_empty() || !self.has_appetite() {
             return;
         }
@@ -266,6 +272,9 @@ impl<C: Copy> Pipeline<C> {
             self.active.extend(self.free.pop());
         }
         self.kernel.locate(&mut self.jobs, &self.active[first..]);
+        if D::HAS_IMAGES {
+            self.read_images(first, disk);
+        }
     }
 
     fn finish(&mut self, out: &mut impl FnMut(Output<C>)) {

@@ -6,69 +6,86 @@ use blindhash_kernels::{CheckedRun, RECORD_BYTES, Tags};
 
 use crate::map::SECTOR_BYTES;
 
-const RECORD: u64 = RECORD_BYTES as u64;
+const RECORD: u32 = RECORD_BYTES as u32;
 
-/// One or two neighbouring blocks of one file.
-#[derive(Clone)]
+/// One or two neighbouring blocks of one file. No file has 2^31 bytes, so 32 bits do for a place in it.
+#[derive(Clone, Copy, Default)]
 pub(super) struct Piece {
-    /// Where they go in their request.
-    pub(super) places: Range<usize>,
-    pub(super) file: u32,
     /// The number of the first, in the volume and in the file.
     pub(super) number: u64,
-    pub(super) index: u64,
+    pub(super) index: u32,
+    pub(super) file: u32,
+    /// Where the first goes in its request.
+    pub(super) place: u16,
+    pub(super) blocks: u16,
+}
+
+/// The records of a file that are checked together.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Witnesses {
+    first: u32,
+    end: u32,
 }
 
 impl Piece {
-    /// Where its records lie in the file.
+    /// Where its blocks go in their request.
     #[inline]
-    pub(super) fn bytes(&self) -> Range<u64> {
-        self.index * RECORD..(self.index + self.places.len() as u64) * RECORD
+    pub(super) fn places(self) -> Range<usize> {
+        usize::from(self.place)..usize::from(self.place + self.blocks)
     }
 
-    /// One of its blocks.
-    pub(super) fn only(&self, place: usize) -> Self {
-        let step = (place - self.places.start) as u64;
-        Self {
-            places: place..place + 1,
-            number: self.number + step,
-            index: self.index + step,
-            ..*self
-        }
+    /// Where its records lie in the file.
+    #[inline]
+    pub(super) fn bytes(self) -> Range<u64> {
+        u64::from(self.index * RECORD)..u64::from((self.index + u32::from(self.blocks)) * RECORD)
+    }
+
+    /// Each of its blocks alone.
+    pub(super) fn singles(self) -> impl Iterator<Item = Self> {
+        (0..self.blocks).map(move |step| Self {
+            number: self.number + u64::from(step),
+            index: self.index + u32::from(step),
+            place: self.place + step,
+            blocks: 1,
+            ..self
+        })
     }
 
     /// Its records, and on a drive every whole record in the sectors that they touch. A drive goes
     /// wrong by the sector, and one record in 65,536 would pass by chance.
     #[inline]
-    pub(super) fn witnesses(&self, on_drive: bool, file_blocks: u64) -> Range<u64> {
-        let own = self.index..self.index + self.places.len() as u64;
+    pub(super) fn witnesses(self, on_drive: bool, file_blocks: u32) -> Witnesses {
+        let (first, end, sector) =
+            (self.index, self.index + u32::from(self.blocks), SECTOR_BYTES as u32);
         if !on_drive {
-            return own;
+            return Witnesses { first, end };
         }
-        let (bytes, sector) = (self.bytes(), SECTOR_BYTES as u64);
-        let first = (bytes.start / sector * sector).div_ceil(RECORD);
-        let end = bytes.end.next_multiple_of(sector) / RECORD;
-        first.min(own.start)..end.clamp(own.end, file_blocks)
+        Witnesses {
+            first: (first * RECORD / sector * sector).div_ceil(RECORD).min(first),
+            end: ((end * RECORD).next_multiple_of(sector) / RECORD).min(file_blocks).max(end),
+        }
     }
 
     /// Checks the `witnesses` in a buffer that holds the file's bytes from `base` on.
     #[inline]
-    pub(super) fn check<'a>(
-        &self,
+    pub(super) fn check(
+        self,
         tags: Tags,
-        witnesses: &Range<u64>,
-        buffer: &'a [u8],
-        base: u64,
-    ) -> Option<CheckedRun<'a>> {
-        let records = buffer[within(witnesses, base)].as_chunks().0;
-        tags.check_run(self.number - (self.index - witnesses.start), records)
+        witnesses: Witnesses,
+        buffer: &[u8],
+        base: u32,
+    ) -> Option<CheckedRun<'_>> {
+        let records = buffer[witnesses.within(base)].as_chunks().0;
+        tags.check_run(self.number - u64::from(self.index - witnesses.first), records)
     }
 }
 
-/// Where some records of a file lie in a buffer that holds its bytes from `base` on.
-#[inline]
-pub(super) fn within(records: &Range<u64>, base: u64) -> Range<usize> {
-    (records.start * RECORD - base) as usize..(records.end * RECORD - base) as usize
+impl Witnesses {
+    /// Where they lie in a buffer that holds the file's bytes from `base` on.
+    #[inline]
+    pub(super) fn within(self, base: u32) -> Range<usize> {
+        (self.first * RECORD - base) as usize..(self.end * RECORD - base) as usize
+    }
 }
 
 #[cfg(test)]
@@ -77,19 +94,22 @@ mod tests {
 
     #[test]
     fn the_witnesses_are_its_own_records_and_the_whole_ones_in_their_sectors() {
-        const BLOCKS: u64 = 600;
-        let sectors = |record: u64| record * RECORD / 512..=((record + 1) * RECORD - 1) / 512;
-        for (index, count) in (0..BLOCKS).flat_map(|index| [(index, 1), (index.min(BLOCKS - 2), 2)])
-        {
-            let piece = Piece { places: 0..count, file: 0, number: index, index };
-            let own = index..index + count as u64;
-            let touched = *sectors(own.start).start()..=*sectors(own.end - 1).end();
-            let expected = (0..BLOCKS).filter(|record| {
-                let (first, last) = sectors(*record).into_inner();
-                own.contains(record) || first == last && touched.contains(&first)
-            });
-            assert!(piece.witnesses(true, BLOCKS).eq(expected), "{count} at {index}");
-            assert_eq!(piece.witnesses(false, BLOCKS), own);
+        // The second is the end of the largest file.
+        for file_blocks in [600, 31_250_000] {
+            let sectors = |record: u32| record * RECORD / 512..=((record + 1) * RECORD - 1) / 512;
+            let near = file_blocks - 600..file_blocks;
+            for (index, blocks) in near.flat_map(|it| [(it, 1), (it.min(file_blocks - 2), 2)]) {
+                let (piece, own) =
+                    (Piece { index, blocks, ..Piece::default() }, index..index + u32::from(blocks));
+                let touched = *sectors(own.start).start()..=*sectors(own.end - 1).end();
+                let expected = (index.saturating_sub(20)..file_blocks).filter(|record| {
+                    let (first, last) = sectors(*record).into_inner();
+                    own.contains(record) || first == last && touched.contains(&first)
+                });
+                let found = |on_drive| piece.witnesses(on_drive, file_blocks);
+                assert!((found(true).first..found(true).end).eq(expected), "{blocks} at {index}");
+                assert_eq!(found(false).first..found(false).end, own);
+            }
         }
     }
 }

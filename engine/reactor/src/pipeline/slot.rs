@@ -1,5 +1,6 @@
 //! What one request still has to read.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use blindhash_packet::ReadCount;
@@ -90,6 +91,7 @@ impl<C> Slot<C> {
     }
 
     /// The first pending place from `from` on.
+    #[inline]
     pub(super) fn next_pending(&self, from: usize) -> Option<usize> {
         (from / 64..self.pending.len()).find_map(|word| {
             let skipped = if word == from / 64 { from % 64 } else { 0 };
@@ -98,12 +100,18 @@ impl<C> Slot<C> {
         })
     }
 
-    pub(super) fn is_pending(&self, place: usize) -> bool {
-        self.pending[place / 64] >> (place % 64) & 1 == 1
+    /// Whether `place` and the next are the two of one read, and can be fetched together.
+    #[inline]
+    pub(super) fn is_pair(&self, place: usize) -> bool {
+        place.is_multiple_of(2)
+            && self.pending[place / 64] >> (place % 64) & 0b10 != 0
+            && self.tried(place) == self.tried(place + 1)
     }
 
-    pub(super) fn settle(&mut self, place: usize) {
-        self.pending[place / 64] &= !(1 << (place % 64));
+    /// Ends the wait of one place, or of the two of a read.
+    #[inline]
+    pub(super) fn settle(&mut self, places: Range<usize>) {
+        self.pending[places.start / 64] &= !(((1 << places.len()) - 1) << (places.start % 64));
     }
 
     /// Makes a place pending again, to be read from any mount but `failed`.
@@ -114,6 +122,7 @@ impl<C> Slot<C> {
         self.look_again();
     }
 
+    #[inline]
     pub(super) fn tried(&self, place: usize) -> Mounts {
         if self.any_tried { self.tried[place] } else { 0 }
     }

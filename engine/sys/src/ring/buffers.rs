@@ -15,8 +15,11 @@ impl Buffers {
     /// Maps `count` buffers, and [touches](crate::touch) them.
     pub fn new(count: usize, bytes_each: usize) -> io::Result<Self> {
         let bytes = count.checked_mul(bytes_each).ok_or(io::ErrorKind::OutOfMemory)?;
-        let memory = MmapRaw::from(MmapOptions::new().len(bytes).populate().map_anon()?);
+        let mut memory = MmapOptions::new().len(bytes).map_anon()?;
+        // Otherwise each buffer has a page of its own, and each read costs a miss in the TLB.
+        let _ = memory.advise(Advice::HugePage);
         let _ = memory.advise(Advice::DontDump);
-        Ok(Self { memory, count, bytes_each })
+        crate::touch(&mut memory);
+        Ok(Self { memory: memory.into(), count, bytes_each })
     }
 }
