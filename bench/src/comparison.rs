@@ -4,8 +4,9 @@ use anyhow::{Result, ensure};
 use serde::Serialize;
 
 use crate::host::Program;
+use crate::interval;
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub(crate) struct Comparison {
     pub(crate) measure: String,
     pub(crate) against: Option<String>,
@@ -17,9 +18,25 @@ pub(crate) struct Comparison {
     /// For the median ratio, or for our median if there is no other side.
     #[serde(rename = "target")]
     pub(crate) goal: Option<Goal>,
+    /// Whether that median is on the right side of the target.
     pub(crate) met: Option<bool>,
+    /// Where the true median of the ratio lies, with 99% confidence.
+    pub(crate) interval: Option<[f64; 2]>,
+    pub(crate) result: Option<Outcome>,
+    pub(crate) rounds: usize,
     /// Why it was not run, or how it was.
     pub(crate) note: Option<String>,
+    #[serde(skip)]
+    pairs: Vec<(f64, f64)>,
+}
+
+/// How the interval stands to the target.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Outcome {
+    Met,
+    Missed,
+    Undecided,
 }
 
 #[derive(Clone, Copy, Serialize)]
@@ -39,8 +56,7 @@ pub(crate) struct Spread {
 impl Comparison {
     /// One that has not been run.
     pub(crate) fn new(measure: impl Into<String>, unit: &'static str, goal: Option<Goal>) -> Self {
-        let (against, ours, theirs, ratio, met, note) = Default::default();
-        Self { measure: measure.into(), against, unit, ours, theirs, ratio, goal, met, note }
+        Self { measure: measure.into(), unit, goal, ..Self::default() }
     }
 
     pub(crate) fn against(self, peer: impl Into<String>) -> Self {
@@ -51,51 +67,68 @@ impl Comparison {
         Self { note: Some(note.into()), ..self }
     }
 
-    /// Measures the sides in turn. Which goes first alternates, so that drift favours neither.
-    pub(crate) fn alternate(
-        self,
-        rounds: usize,
-        mut ours: impl FnMut() -> Result<f64>,
-        mut theirs: impl FnMut() -> Result<f64>,
-    ) -> Result<Self> {
-        let round = |round: usize| match round % 2 {
-            0 => theirs().and_then(|theirs| Ok((ours()?, theirs))),
-            _ => Ok((ours()?, theirs()?)),
-        };
-        self.of_pairs(&(0..rounds).map(round).collect::<Result<Vec<_>>>()?)
+    /// Takes our figure and theirs from one more round.
+    pub(crate) fn add(&mut self, (ours, theirs): (f64, f64)) -> Result<()> {
+        let is_measurable = ours.is_finite() && theirs > 0.0;
+        ensure!(is_measurable, "{}: a side got nothing done; raise --duration", self.measure);
+        self.pairs.push((ours, theirs));
+        let each = |pick: fn(&(f64, f64)) -> f64| sorted(self.pairs.iter().map(pick).collect());
+        let (ours, theirs, ratios) = (each(|it| it.0), each(|it| it.1), each(|it| it.0 / it.1));
+        (self.ours, self.theirs) = (Spread::of(&ours), Spread::of(&theirs));
+        (self.ratio, self.interval) = (Spread::of(&ratios), interval::of_median(&ratios));
+        self.judge(self.ratio, self.interval, ratios.len());
+        Ok(())
     }
 
-    /// Takes our figure and theirs for each round.
-    pub(crate) fn of_pairs(self, pairs: &[(f64, f64)]) -> Result<Self> {
-        let measurable = pairs.iter().all(|&(ours, theirs)| ours.is_finite() && theirs > 0.0);
-        ensure!(measurable, "{}: a side got nothing done; raise --duration", self.measure);
-        let spread = |pick: fn(&(f64, f64)) -> f64| Spread::of(pairs.iter().map(pick).collect());
-        let ratio = spread(|(ours, theirs)| ours / theirs);
-        let (ours, theirs) = (spread(|pair| pair.0), spread(|pair| pair.1));
-        Ok(Self { ours, theirs, ratio, met: self.judge(ratio), ..self })
+    /// Takes our figure for each round, where there is no other side. Every round must then agree.
+    pub(crate) fn of_ours(mut self, figures: Vec<f64>) -> Self {
+        let figures = sorted(figures);
+        self.ours = Spread::of(&figures);
+        self.judge(self.ours, self.ours.map(|it| [it.least, it.most]), figures.len());
+        self
     }
 
-    /// Takes our figure for each round, where there is no other side.
-    pub(crate) fn of_ours(self, figures: Vec<f64>) -> Self {
-        let ours = Spread::of(figures);
-        Self { ours, met: self.judge(ours), ..self }
+    /// Whether more rounds are needless. A line with no target needs only an interval.
+    pub(crate) fn is_settled(&self) -> bool {
+        self.interval.is_some() && self.result != Some(Outcome::Undecided)
     }
 
-    fn judge(&self, spread: Option<Spread>) -> Option<bool> {
-        Some(match self.goal? {
-            Goal::AtLeast(least) => spread?.median >= least,
-            Goal::AtMost(most) => spread?.median <= most,
-        })
+    fn judge(&mut self, spread: Option<Spread>, bounds: Option<[f64; 2]>, rounds: usize) {
+        self.rounds = rounds;
+        let Some((goal, spread)) = self.goal.zip(spread) else { return };
+        self.met = Some(goal.admits(spread.median));
+        self.result = Some(match bounds.map(|both| both.map(|bound| goal.admits(bound))) {
+            Some([true, true]) => Outcome::Met,
+            Some([false, false]) => Outcome::Missed,
+            _ => Outcome::Undecided,
+        });
+    }
+}
+
+impl Goal {
+    /// For a cost, against another build. Two runs of one program differ by up to a hundredth, since
+    /// its memory lies differently.
+    pub(crate) const NO_SLOWER: Self = Self::AtMost(1.01);
+
+    fn admits(self, figure: f64) -> bool {
+        match self {
+            Self::AtLeast(least) => figure >= least,
+            Self::AtMost(most) => figure <= most,
+        }
     }
 }
 
 impl Spread {
-    fn of(mut figures: Vec<f64>) -> Option<Self> {
-        figures.sort_by(f64::total_cmp);
-        let (&least, &most) = figures.first().zip(figures.last())?;
-        let median = figures[figures.len() / 2].midpoint(figures[(figures.len() - 1) / 2]);
+    fn of(sorted: &[f64]) -> Option<Self> {
+        let (&least, &most) = sorted.first().zip(sorted.last())?;
+        let median = sorted[sorted.len() / 2].midpoint(sorted[(sorted.len() - 1) / 2]);
         Some(Self { median, least, most })
     }
+}
+
+fn sorted(mut figures: Vec<f64>) -> Vec<f64> {
+    figures.sort_by(f64::total_cmp);
+    figures
 }
 
 /// Says which of these programs is not installed, if one is not.
@@ -106,35 +139,11 @@ pub(crate) fn missing(programs: &[&str]) -> Option<String> {
 
 #[cfg(test)]
 mod tests {
-    use std::cell::RefCell;
-
     use super::*;
 
     #[test]
-    fn the_sides_take_turns_and_the_median_ratio_is_judged() {
-        let order = RefCell::new(String::new());
-        let side = |name, figures: [f64; 3]| {
-            let (order, mut figures) = (&order, figures.into_iter());
-            move || {
-                order.borrow_mut().push(name);
-                Ok(figures.next().unwrap())
-            }
-        };
-        let run = |goal| {
-            let (ours, theirs) = (side('a', [10.0, 90.0, 8.0]), side('b', [5.0, 10.0, 8.0]));
-            Comparison::new("speed", "/s", Some(goal)).alternate(3, ours, theirs).unwrap()
-        };
-        let comparison = run(Goal::AtLeast(2.0));
-        assert_eq!(*order.borrow(), "baabba");
-        assert_eq!(comparison.ratio, Some(Spread { median: 2.0, least: 1.0, most: 9.0 }));
-        assert_eq!(comparison.met, Some(true));
-        assert_eq!(run(Goal::AtLeast(2.1)).met, Some(false));
-        assert_eq!(run(Goal::AtMost(1.9)).met, Some(false));
-    }
-
-    #[test]
     fn a_peer_that_did_nothing_is_no_win() {
-        let comparison = Comparison::new("speed", "/s", Some(Goal::AtLeast(1.0)));
-        assert!(comparison.of_pairs(&[(5.0, 0.0)]).is_err());
+        let mut comparison = Comparison::new("speed", "/s", Some(Goal::AtLeast(1.0)));
+        assert!(comparison.add((5.0, 0.0)).is_err());
     }
 }

@@ -6,6 +6,7 @@ mod comparison;
 mod engine;
 mod fact;
 mod host;
+mod interval;
 mod link;
 mod load;
 mod options;
@@ -14,6 +15,7 @@ mod report;
 mod scratch;
 mod server;
 mod stop;
+mod turns;
 
 use std::process::ExitCode;
 

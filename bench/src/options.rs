@@ -44,6 +44,8 @@ pub(crate) struct Tuning {
     /// It does nothing, and the report says so
     #[arg(long, hide = true)]
     pub(crate) sqpoll: bool,
+    #[arg(skip)]
+    pub(crate) build: crate::host::Build,
 }
 
 /// The pool that a load reads: a scratch one, or with `--connect` one that is being served.

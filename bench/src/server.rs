@@ -56,7 +56,8 @@ impl Args {
         }
         let volume = ScratchVolume::for_load(pool)?;
         let engine = volume.start_engine(&pool.io, &self.tuning, &cores.measured)?;
-        let service = Service::start(&volume, &engine, pool.reads, &cores.measured)?;
+        let service =
+            Service::start(&self.tuning.build, &volume, &engine, pool.reads, &cores.measured)?;
         let mut setup = self.tuning.describe(&pool.io, &cores.measured);
         setup.push(engine.reading(&pool.io, self.tuning.poll));
         self.output.deliver(&self.load.run(TITLE, setup, &service.target, &cores)?)

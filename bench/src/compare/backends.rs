@@ -7,6 +7,7 @@ use crate::comparison::{Comparison, Goal};
 use crate::load::Target;
 use crate::options::Tuning;
 use crate::scratch::ScratchVolume;
+use crate::turns::in_turn;
 
 const PLAIN: &str = "--io uring";
 const OTHERS: [(&str, bool); 5] =
@@ -27,22 +28,18 @@ pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compa
             continue;
         }
         let other = udp_target(&engine, volume)?;
-        let (mut rates, mut costs) = (Vec::new(), Vec::new());
-        for round in 0..bench.rounds {
-            let (ours, theirs) = match round % 2 {
-                0 => saturate(bench, &plain).and_then(|it| Ok((saturate(bench, &other)?, it)))?,
-                _ => (saturate(bench, &other)?, saturate(bench, &plain)?),
-            };
-            rates.push((ours.0, theirs.0));
-            costs.push((ours.1, theirs.1));
-        }
         let goal = ((io, poll) == ("block", false)).then_some(Goal::AtMost(0.85));
-        let cost = Comparison::new(format!("CPU a request with {flags}"), "µs", goal);
-        let rate = rate.of_pairs(&rates)?;
+        let cost =
+            Comparison::new(format!("CPU a request with {flags}"), "µs", goal).against(PLAIN);
+        let [rate, cost] = bench.turns.take([rate, cost], |round| {
+            let (ours, theirs) =
+                in_turn(round, || saturate(bench, &other), || saturate(bench, &plain))?;
+            Ok([(ours.0, theirs.0), (ours.1, theirs.1)])
+        })?;
         if let Some(ratio) = rate.ratio.filter(|ratio| ratio.median > fastest.0) {
             fastest = (ratio.median, flags);
         }
-        comparisons.extend([rate, cost.against(PLAIN).of_pairs(&costs)?]);
+        comparisons.extend([rate, cost]);
     }
     let verdict = Comparison::new(format!("The fastest here: {}", fastest.1), "× uring", None);
     comparisons.push(verdict.of_ours(vec![fastest.0]));

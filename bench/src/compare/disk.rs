@@ -4,11 +4,12 @@ use anyhow::{Result, bail};
 use blindhash_packet::ReadCount;
 
 use super::fio::Fio;
-use super::{Bench, udp_target};
+use super::{Bench, profile, udp_target};
 use crate::comparison::{Comparison, Goal, missing};
 use crate::host::evict;
 use crate::load::{Load, Target};
 use crate::scratch::ScratchVolume;
+use crate::turns::in_turn;
 
 pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Comparison>> {
     volume.pool_files()?.iter().try_for_each(|path| evict(path))?;
@@ -19,7 +20,8 @@ pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compa
     let target = udp_target(&engine, volume)?;
     let saturating = bench.saturating(bench.cores.measured.len());
     let mut comparisons = against_fio(bench, volume, &target, saturating)?;
-    comparisons.extend(around_saturation(bench, &target, saturating)?);
+    comparisons.push(overload(bench, &target, saturating)?);
+    comparisons.push(profile::hashing_share(bench, volume.home(), &target, saturating)?);
     Ok(comparisons)
 }
 
@@ -31,50 +33,58 @@ fn against_fio(
 ) -> Result<Vec<Comparison>> {
     let reads = Comparison::new("Reads on disk, through UDP", "reads/s", Some(Goal::AtLeast(0.95)))
         .against("fio's best");
-    let lone = Comparison::new("Median latency of a lone request", "µs", Some(Goal::AtMost(1.25)))
+    let lone = Comparison::new("Median latency of a lone request", "µs", Some(Goal::AtMost(1.13)))
         .against("fio's batch of 64 reads");
+    let tail = |goal| Comparison::new("p99 at 70% of saturation", "µs", goal);
+    let tails = [
+        tail(Some(Goal::AtMost(1.25))).against("fio's, for batches of 64 at that rate"),
+        tail(None).against("the median at that load"),
+    ];
     if let Some(reason) = missing(&["fio"]) {
-        return Ok(vec![reads.note(&reason), lone.note(reason)]);
+        return Ok([reads, lone].into_iter().chain(tails).map(|line| line.note(&reason)).collect());
     }
-    let fio = Fio::new(bench, volume)?;
+    let (fio, turns) = (Fio::new(bench, volume)?, bench.turns);
     let queue = fio.best_queue()?;
-    let reads = reads.note(format!("fio did best with {queue}")).alternate(
-        bench.rounds,
+    let reads = turns.alternate(
+        reads.note(format!("fio did best with {queue}")),
         || Ok(saturating.run(target)?.answers_per_second * ReadCount::DEFAULT.get() as f64),
         || fio.reads_per_second(queue, bench.duration),
     )?;
-    let lone = lone.alternate(
-        bench.rounds,
+    let lone = turns.alternate(
+        lone,
         || Ok(Load { concurrency: 1, ..saturating }.run(target)?.latency_us.p50),
         || fio.batch_microseconds(),
     )?;
-    Ok(vec![reads, lone])
+    let batch_us = lone.theirs.map_or(0.0, |fio| fio.median);
+    let tails = turns.take(tails, |round| {
+        let rate = (0.7 * saturating.run(target)?.answers_per_second).max(1.0);
+        let ours = || {
+            Load { rate: Some(rate), ..saturating }
+                .run(target)
+                .map(|it| (it.latency_us.p99, it.latency_us.p50))
+        };
+        let (ours, (theirs, _)) =
+            in_turn(round, ours, || Ok((fio.paced_p99(rate, batch_us)?, 0.0)))?;
+        Ok([(ours.0, theirs), ours])
+    })?;
+    Ok([reads, lone].into_iter().chain(tails).collect())
 }
 
-/// Each round finds the saturation rate afresh, then offers 70% of it, then twice it.
-fn around_saturation(bench: &Bench, target: &Target, closed: Load<'_>) -> Result<[Comparison; 2]> {
-    let (mut tails, mut overloads, mut generator_bound) = (Vec::new(), Vec::new(), [false; 2]);
-    for _ in 0..bench.rounds {
+/// Each round finds the saturation rate afresh, and then offers twice that.
+fn overload(bench: &Bench, target: &Target, closed: Load<'_>) -> Result<Comparison> {
+    let line = Comparison::new("Answers at twice saturation", "req/s", Some(Goal::AtLeast(0.95)));
+    let mut generator_bound = false;
+    let [line] = bench.turns.take([line.against("the saturation rate")], |_| {
         let saturation = closed.run(target)?.answers_per_second;
-        let offer =
-            |share: f64| Load { rate: Some((saturation * share).max(1.0)), ..closed }.run(target);
-        let (busy, flooded) = (offer(0.7)?, offer(2.0)?);
-        tails.push((busy.latency_us.p99, busy.latency_us.p50));
-        overloads.push((flooded.answers_per_second, saturation));
-        generator_bound[0] |= busy.generator_bound;
-        generator_bound[1] |= flooded.generator_bound;
-        // What is left of the flood waits in the engine for up to two seconds.
+        let flooded = Load { rate: Some((2.0 * saturation).max(1.0)), ..closed }.run(target)?;
+        generator_bound |= flooded.generator_bound;
+        // What is left of the flood may still wait in the engine.
         closed.run(target)?;
-    }
-    let tail = Comparison::new("p99 at 70% of saturation", "µs", Some(Goal::AtMost(4.0)));
-    let overload =
-        Comparison::new("Answers at twice saturation", "req/s", Some(Goal::AtLeast(0.95)));
-    let noted = |comparison: Comparison, bound| match bound {
-        true => comparison.note("the load generator was the limit in some round"),
-        false => comparison,
-    };
-    Ok([
-        noted(tail.against("the median at that load"), generator_bound[0]).of_pairs(&tails)?,
-        noted(overload.against("the saturation rate"), generator_bound[1]).of_pairs(&overloads)?,
-    ])
+        Ok([(flooded.answers_per_second, saturation)])
+    })?;
+    Ok(if generator_bound {
+        line.note("the load generator was the limit in some round")
+    } else {
+        line
+    })
 }

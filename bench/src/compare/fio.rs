@@ -16,6 +16,9 @@ use crate::scratch::ScratchVolume;
 /// For each job, on each mount.
 const DEPTHS: [usize; 6] = [16, 32, 64, 128, 256, 512];
 
+const BATCHES: &str = "--iodepth=64 --iodepth_batch_submit=64 --iodepth_batch_complete_min=64 \
+                       --iodepth_batch_complete_max=64 --lat_percentiles=1";
+
 pub(super) struct Fio<'a> {
     bench: &'a Bench,
     mounts: usize,
@@ -55,7 +58,7 @@ impl<'a> Fio<'a> {
 
     /// Tries each depth, one read at a time and in batches, and returns the fastest way.
     pub(super) fn best_queue(&self) -> Result<Queue> {
-        let time = self.bench.duration / 2;
+        let time = self.bench.duration;
         let mut trials = Vec::new();
         for depth in DEPTHS.map(|depth| depth * self.mounts) {
             for batch in [1, (depth / 4).min(32)] {
@@ -88,10 +91,21 @@ impl<'a> Fio<'a> {
 
     /// The median time for 64 reads that are submitted together and reaped together.
     pub(super) fn batch_microseconds(&self) -> Result<f64> {
-        let options = "--iodepth=64 --iodepth_batch_submit=64 --iodepth_batch_complete_min=64 \
-                       --iodepth_batch_complete_max=64 --lat_percentiles=1";
         let (core, median) = (&self.bench.cores.measured[..1], "/lat_ns/percentile/50.000000");
-        Ok(self.run(options, core, self.bench.duration, median)? / 1e3)
+        Ok(self.run(BATCHES, core, self.bench.duration, median)? / 1e3)
+    }
+
+    /// The p99 of such batches, at about `rate` a second. A job has one batch out at a time, which takes
+    /// `batch_us` alone, so there are enough jobs for each to rest between two.
+    pub(super) fn paced_p99(&self, rate: f64, batch_us: f64) -> Result<f64> {
+        let jobs = (1.5 * rate * batch_us / 1e6).ceil().max(1.0);
+        let cores = self.bench.cores.measured.iter().copied().cycle().take(jobs as usize);
+        let rest_us = (1e6 * jobs / rate - batch_us) as u64;
+        let options = format!(
+            "{BATCHES} --thinktime_blocks=64 --thinktime_blocks_type=issue --thinktime={rest_us}us"
+        );
+        let p99 = "/lat_ns/percentile/99.000000";
+        Ok(self.run(&options, &Vec::from_iter(cores), self.bench.duration, p99)? / 1e3)
     }
 
     fn run(&self, options: &str, cores: &[usize], time: Duration, figure: &str) -> Result<f64> {

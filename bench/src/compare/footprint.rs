@@ -26,28 +26,31 @@ pub(super) fn compare(
         load.run(&udp_target(engine, volume)?)?;
         anyhow::Ok(resident_bytes(engine.process.id())? as f64 / 1e6 / cores.len() as f64)
     };
-    let round =
-        |_| Ok((megabytes_a_core(&large_engine, large)?, megabytes_a_core(&small_engine, small)?));
-    let pairs = (0..bench.rounds).map(round).collect::<Result<Vec<_>>>()?;
+    let growth = Comparison::new(
+        format!("Engine memory a core, {}", large.size),
+        "MB",
+        Some(Goal::AtMost(1.1)),
+    );
+    let mut megabytes = Vec::new();
+    let [growth] =
+        bench.turns.take([growth.against(format!("the same with {}", small.size))], |_| {
+            let pair =
+                (megabytes_a_core(&large_engine, large)?, megabytes_a_core(&small_engine, small)?);
+            megabytes.push(pair.0);
+            Ok([pair])
+        })?;
 
     let idle_percent = |_| {
         let (start, before) = (Instant::now(), cpu_time(large_engine.process.id())?);
-        stop::sleep_until(start + bench.duration / 2)?;
+        stop::sleep_until(start + 2 * bench.duration)?;
         Ok(100.0
             * (cpu_time(large_engine.process.id())? - before).div_duration_f64(start.elapsed()))
     };
-    let idle = (0..bench.rounds).map(idle_percent).collect::<Result<_>>()?;
+    let idle = (0..bench.turns.least).map(idle_percent).collect::<Result<_>>()?;
 
     Ok(vec![
-        Comparison::new("Engine memory a core", "MB", Some(Goal::AtMost(64.0)))
-            .of_ours(pairs.iter().map(|pair| pair.0).collect()),
-        Comparison::new(
-            format!("Engine memory a core, {}", large.size),
-            "MB",
-            Some(Goal::AtMost(1.1)),
-        )
-        .against(format!("the same with {}", small.size))
-        .of_pairs(&pairs)?,
+        Comparison::new("Engine memory a core", "MB", Some(Goal::AtMost(25.0))).of_ours(megabytes),
+        growth,
         Comparison::new("Idle engine CPU", "%", Some(Goal::AtMost(1.0))).of_ours(idle),
     ])
 }

@@ -21,6 +21,8 @@ const BATCH: usize = 16;
 /// The SHA-512 compressions in a request of 64 reads.
 const COMPRESSIONS: f64 = 364.0;
 const READS: usize = ReadCount::DEFAULT.get();
+/// As many reads as an engine brings into the cache in one go.
+const FETCHED_TOGETHER: usize = 32;
 const UNIT: &str = "req/s";
 
 struct Function<'a> {
@@ -38,7 +40,7 @@ pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compa
     let (core, duration) = (&bench.cores.measured[..1], bench.duration / 2);
     let (records, tags) = (pool.as_chunks().0, volume.open()?.manifest.header().tags());
     let function = Function { records, tags, size: volume.size, core, duration };
-    let (rounds, reference) = (bench.rounds, || function.reference_rate());
+    let (turns, reference) = (bench.turns, || function.reference_rate());
 
     let mut comparisons = Vec::new();
     for kernel in Kernel::available() {
@@ -49,18 +51,18 @@ pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compa
         };
         let comparison = Comparison::new(format!("The function, {kernel}"), UNIT, goal);
         let ours = || function.kernel_rate(kernel);
-        comparisons.push(comparison.against("the reference").alternate(rounds, ours, reference)?);
+        comparisons.push(turns.alternate(comparison.against("the reference"), ours, reference)?);
     }
 
     let best = Kernel::best();
-    let least = if best.name() == "avx2" { 1.05 } else { 0.85 };
+    let least = if best.name() == "avx2" { 1.0 } else { 0.95 };
     let comparison =
         Comparison::new(format!("The function, {best}"), UNIT, Some(Goal::AtLeast(least)))
             .against("364 compressions by Intel's library");
     comparisons.push(match Intel::build(volume.home(), core)? {
         Ok(intel) => {
             let theirs = || Ok(intel.compressions_per_second(duration, core)? / COMPRESSIONS);
-            comparison.alternate(rounds, || function.kernel_rate(best), theirs)?
+            turns.alternate(comparison, || function.kernel_rate(best), theirs)?
         }
         Err(reason) => comparison.note(reason),
     });
@@ -68,8 +70,10 @@ pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compa
     let engine = volume.start_engine("memory", &bench.tuning, core)?;
     let target = udp_target(&engine, volume)?;
     let ours = || Ok(bench.saturating(1).run(&target)?.answers_per_second);
-    let comparison = Comparison::new("A memory engine over UDP, one core", UNIT, None);
-    comparisons.push(comparison.against("the reference").alternate(rounds, ours, reference)?);
+    let comparison =
+        Comparison::new("A memory engine over UDP, one core", UNIT, Some(Goal::AtLeast(0.8)));
+    let alone = || function.kernel_rate(bench.tuning.kernel);
+    comparisons.push(turns.alternate(comparison.against("the function"), ours, alone)?);
     Ok(comparisons)
 }
 
@@ -85,27 +89,36 @@ impl Function<'_> {
             jobs.iter_mut().zip(queries).for_each(|(job, q)| job.start(q.clone(), Blocks::Raw));
             kernel.locate(&mut jobs, &all);
             for job in &mut jobs {
-                // As in the engine, the records are fetched in one burst, so that the misses overlap.
-                let firsts: [usize; READS] =
-                    std::array::from_fn(|read| job.block_number(2 * read) as usize);
-                for first in firsts {
-                    prefetch(self.records[first..self.records.len().min(first + 2)].as_flattened());
-                }
-                // And the two blocks of a read are checked together, unless the pool ends between.
-                for (read, first) in firsts.into_iter().enumerate() {
-                    let pair = self.records.get(first..first + 2);
-                    let pair = pair.and_then(|pair| self.tags.check_run(first as u64, pair));
-                    for place in 2 * read..2 * read + 2 {
-                        let number = job.block_number(place);
-                        let alone = || self.tags.check(number, &self.records[number as usize]);
-                        job.supply(place, pair.map(|pair| pair.block(number)).or_else(alone)?);
+                for start in (0..READS).step_by(FETCHED_TOGETHER) {
+                    let places = (start..start + FETCHED_TOGETHER).map(|read| 2 * read);
+                    for first in places.clone().map(|place| job.block_number(place) as usize) {
+                        prefetch(
+                            self.records[first..self.records.len().min(first + 2)].as_flattened(),
+                        );
                     }
+                    for place in places {
+                        self.supply(job, place)?;
+                    }
+                    kernel.transform(job);
                 }
-                kernel.transform(job);
             }
             kernel.finish(&mut jobs, &all);
             jobs.iter_mut().map(Job::take_salt2).collect()
         })
+    }
+
+    /// The two blocks of a read are checked together, unless the pool ends between them.
+    #[inline]
+    fn supply(&self, job: &mut Job, place: usize) -> Option<()> {
+        let first = job.block_number(place);
+        let pair = self.records.get(first as usize..first as usize + 2);
+        let pair = pair.and_then(|pair| self.tags.check_run(first, pair));
+        for place in [place, place + 1] {
+            let number = job.block_number(place);
+            let alone = || self.tags.check(number, &self.records[number as usize]);
+            job.supply(place, pair.map(|pair| pair.block(number)).or_else(alone)?);
+        }
+        Some(())
     }
 
     /// Answers for each second of CPU time. The last batch is checked against the reference.

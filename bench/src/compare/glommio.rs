@@ -1,12 +1,13 @@
 //! The engine against the plain one in `baseline.rs`, each on one core.
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
 use super::{Bench, udp_target};
 use crate::comparison::{Comparison, Goal};
 use crate::host::Program;
 use crate::load::{Load, Target};
 use crate::scratch::{Daemon, ScratchVolume};
+use crate::turns::in_turn;
 
 const PEER: &str = "the glommio baseline";
 
@@ -19,12 +20,10 @@ pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compa
         .args(volume.pool_files()?);
     let baseline = Daemon::start(baseline, core)?;
     let theirs = udp_target(&baseline, volume)?;
-    let cost =
-        |target: &Target| closed.run(target)?.cpu_us_per_answer().context("no answer came in time");
 
     let mut comparisons = Vec::new();
     for (io, measure, most) in
-        [("uring", "CPU a request on disk", 0.5), ("block", "CPU a request with --io block", 0.4)]
+        [("uring", "CPU a request on disk", 0.38), ("block", "CPU a request with --io block", 0.3)]
     {
         let comparison = Comparison::new(measure, "µs", Some(Goal::AtMost(most))).against(PEER);
         let engine = volume.start_engine(io, &bench.tuning, core)?;
@@ -33,7 +32,11 @@ pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compa
             continue;
         }
         let ours = udp_target(&engine, volume)?;
-        comparisons.push(comparison.alternate(bench.rounds, || cost(&ours), || cost(&theirs))?);
+        comparisons.push(bench.turns.alternate(
+            comparison,
+            || bench.cost(&ours),
+            || bench.cost(&theirs),
+        )?);
         if io == "uring" {
             comparisons.push(tail(bench, closed, &ours, &theirs)?);
         }
@@ -43,15 +46,12 @@ pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compa
 
 /// Each round finds the baseline's saturation afresh, and offers both sides 70% of it.
 fn tail(bench: &Bench, closed: Load<'_>, ours: &Target, theirs: &Target) -> Result<Comparison> {
-    let round = |round: usize| {
+    let line =
+        Comparison::new("p99 at 70% of the baseline's saturation", "µs", Some(Goal::AtMost(0.5)));
+    let [line] = bench.turns.take([line.against(PEER)], |round| {
         let rate = Some((0.7 * closed.run(theirs)?.answers_per_second).max(1.0));
         let p99 = |target| Load { rate, ..closed }.run(target).map(|step| step.latency_us.p99);
-        match round % 2 {
-            0 => p99(theirs).and_then(|theirs| Ok((p99(ours)?, theirs))),
-            _ => Ok((p99(ours)?, p99(theirs)?)),
-        }
-    };
-    let pairs = (0..bench.rounds).map(round).collect::<Result<Vec<_>>>()?;
-    let measure = "p99 at 70% of the baseline's saturation";
-    Comparison::new(measure, "µs", Some(Goal::AtMost(0.5))).against(PEER).of_pairs(&pairs)
+        Ok([in_turn(round, || p99(ours), || p99(theirs))?])
+    })?;
+    Ok(line)
 }

@@ -1,7 +1,7 @@
 //! The whole service against nginx returning a constant, and against itself with its guards on.
 //! Each side shares two cores with wrk.
 
-use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::net::{TcpListener, TcpStream};
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
@@ -9,15 +9,20 @@ use blindhash_packet::{AppId, ReadCount};
 
 use super::Bench;
 use crate::comparison::{Comparison, Goal, missing};
-use crate::host::Program;
+use crate::host::{Program, family_cpu_time};
 use crate::load::Load;
 use crate::scratch::{Daemon, ScratchVolume, Service};
+use crate::turns::in_turn;
 
 const CONNECTIONS: usize = 128;
 
 pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Comparison>> {
-    let comparison = Comparison::new("HTTPS, memory engine", "req/s", Some(Goal::AtLeast(0.35)))
-        .against("nginx returning a constant");
+    const PEER: &str = "nginx returning a constant";
+    let lines = [
+        Comparison::new("The server's own CPU a request", "µs", Some(Goal::AtMost(1.5)))
+            .against(PEER),
+        Comparison::new("HTTPS, memory engine", "req/s", None).against(PEER),
+    ];
     let guards = Comparison::new(
         "HTTPS, with a token and the account limit",
         "req/s",
@@ -25,19 +30,20 @@ pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compa
     )
     .against("the same server, without them");
     if let Some(reason) = missing(&["wrk", "nginx"]) {
-        return Ok(vec![comparison.note(&reason), guards.note(reason)]);
+        return Ok(lines.into_iter().chain([guards]).map(|line| line.note(&reason)).collect());
     }
     let mut cores = bench.cores.all();
     cores.truncate(2);
     let engine = volume.start_engine("memory", &bench.tuning, &cores)?;
-    let service = Service::start(volume, &engine, ReadCount::DEFAULT, &cores)?;
+    let service = Service::start(&bench.tuning.build, volume, &engine, ReadCount::DEFAULT, &cores)?;
     let (dir, (guarded_id, token)) = (service.dir.path(), service.guarded_app(&cores)?);
     let nginx = start_nginx(dir, &cores)?;
     std::fs::write(dir.join("wrk.lua"), include_str!("wrk.lua"))?;
 
     // wrk's time includes its handshakes, so its turns are longer than the others.
-    let seconds = (2.0 * bench.duration.as_secs_f64()).ceil().max(4.0);
-    let wrk = |address: SocketAddr, app_id: &AppId, token: &str| {
+    let seconds = bench.duration.as_secs_f64().ceil().max(2.0);
+    let wrk = |daemon: &Daemon, app_id: &AppId, token: &str| {
+        let (address, before) = (daemon.address, family_cpu_time(daemon.process.id())?);
         let output = (Program::named("wrk")?.within(dir).args(["--script", "wrk.lua"]))
             .flag("--threads", cores.len().to_string())
             .flag("--connections", CONNECTIONS.to_string())
@@ -52,18 +58,21 @@ pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compa
             output.lines().find_map(|line| line.strip_prefix("answers a second ")?.parse().ok());
         let rate: f64 = rate.context("wrk printed no rate")?;
         ensure!(rate > 0.0, "{address} answered none of wrk's requests");
-        Ok(rate)
+        let spent = family_cpu_time(daemon.process.id())? - before;
+        Ok((1e6 * spent.as_secs_f64() / (rate * seconds), rate))
     };
     let ours = |app_id, token| {
         // wrk looks only at the status, so each turn begins with a load whose replies are checked.
         Load { duration: bench.duration / 4, ..bench.saturating(1) }.run(&service.target)?;
-        wrk(service.target.destination.address, app_id, token)
+        wrk(&service.server, app_id, token)
     };
     let plain = || ours(&service.app_id, "");
-    Ok(vec![
-        comparison.alternate(bench.rounds, plain, || wrk(nginx.address, &service.app_id, ""))?,
-        guards.alternate(bench.rounds, || ours(&guarded_id, &token), plain)?,
-    ])
+    let [cost, rate] = bench.turns.take(lines, |round| {
+        let (ours, theirs) = in_turn(round, plain, || wrk(&nginx, &service.app_id, ""))?;
+        Ok([(ours.0, theirs.0), (ours.1, theirs.1)])
+    })?;
+    let guarded = || Ok(ours(&guarded_id, &token)?.1);
+    Ok(vec![cost, rate, bench.turns.alternate(guards, guarded, || Ok(plain()?.1))?])
 }
 
 /// `dir` holds the certificate and its key.

@@ -1,6 +1,7 @@
 //! `bhbench compare`: blindhash and a peer take turns on the same cores, and the ratio is judged.
 
 mod backends;
+mod builds;
 mod disk;
 mod fio;
 mod footprint;
@@ -9,7 +10,7 @@ mod glommio;
 mod https;
 mod intel;
 mod parity;
-
+mod profile;
 mod verification;
 
 use std::path::PathBuf;
@@ -26,6 +27,7 @@ use crate::load::{Load, Oracle, Target};
 use crate::options::{CoreArgs, Cores, Tuning, core_words, time_within};
 use crate::report::{Output, Report};
 use crate::scratch::{Daemon, ScratchVolume};
+use crate::turns::Turns;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -35,12 +37,19 @@ pub(crate) struct Args {
     /// Run only these groups, such as function,disk
     #[arg(long, value_name = "GROUP", value_delimiter = ',')]
     only: Vec<Group>,
-    /// How many turns each side takes. par2 and sha512sum take at most 3
-    #[arg(long, value_name = "N", default_value_t = 5)]
+    /// Compare with the build whose programs are in this directory, in place of the peers
+    #[arg(long, value_name = "DIR", conflicts_with = "only")]
+    against: Option<PathBuf>,
+    /// Give up on a line after this long, and call it undecided
+    #[arg(long, value_name = "TIME", default_value = "60s", conflicts_with = "rounds")]
+    #[arg(value_parser = time_within(1000.0, 86_400_000.0))]
+    time_limit: Duration,
+    /// Take exactly this many rounds [default: until the ratio is clear of its target]
+    #[arg(long, value_name = "N")]
     #[arg(value_parser = clap::value_parser!(u32).range(1..=100))]
-    rounds: u32,
+    rounds: Option<u32>,
     /// How long a turn under load lasts
-    #[arg(long, value_name = "TIME", default_value = "2s")]
+    #[arg(long, value_name = "TIME", default_value = "400ms")]
     #[arg(value_parser = time_within(100.0, 600_000.0))]
     duration: Duration,
     /// The size of each pool file. The run needs room for 15
@@ -68,7 +77,7 @@ enum Group {
     Parity,
     /// Verifying, against fio and the cores' hashing rate, and against sha512sum
     Verify,
-    /// Reads a second and a lone request against fio, then tail latency and overload
+    /// Reads a second, a lone request and the tail against fio; overload; and SHA-512's share
     Disk,
     /// CPU for each request and tail latency, against an engine built on glommio
     Cpu,
@@ -80,7 +89,7 @@ enum Group {
 
 /// What every comparison works with.
 struct Bench {
-    rounds: usize,
+    turns: Turns,
     duration: Duration,
     cores: Cores,
     io: String,
@@ -91,7 +100,10 @@ impl Args {
     pub(crate) fn run(self) -> Result<ExitCode> {
         self.output.prepare()?;
         let bench = Bench {
-            rounds: self.rounds as usize,
+            turns: match self.rounds {
+                Some(rounds) => Turns { least: rounds as usize, limit: Duration::ZERO },
+                None => Turns { least: 3, limit: self.time_limit },
+            },
             duration: self.duration,
             cores: self.cores.resolve()?,
             io: self.io.clone(),
@@ -99,7 +111,12 @@ impl Args {
         };
         let small = ScratchVolume::of_files(&self.mounts, 1, self.file_size)?;
         let (mut large, mut comparisons) = (None, Vec::new());
-        let wanted = |group: &&Group| self.only.is_empty() || self.only.contains(group);
+        if let Some(other) = &self.against {
+            comparisons = builds::compare(&bench, &small, other)?;
+        }
+        let wanted = |group: &&Group| {
+            self.against.is_none() && self.only.is_empty() || self.only.contains(group)
+        };
         for group in Group::value_variants().iter().filter(wanted) {
             eprintln!("comparing: {}", format!("{group:?}").to_lowercase());
             comparisons.extend(match group {
@@ -122,7 +139,7 @@ impl Args {
         setup.extend([
             Fact::new("Load from", core_words(&bench.cores.load)),
             Fact::new("Pool files", format!("{}, 64 reads a request", self.file_size)),
-            Fact::new("Rounds", format!("{} of {:?}", self.rounds, self.duration)),
+            Fact::new("Turns", format!("{:?} each", self.duration)),
         ]);
         let report = Report::new("blindhash against its peers", setup, &self.mounts);
         self.output.deliver(&Report { comparisons, ..report })
@@ -149,6 +166,11 @@ impl Args {
 }
 
 impl Bench {
+    /// The microseconds of CPU that a saturated engine on one core takes for an answer.
+    fn cost(&self, target: &Target) -> Result<f64> {
+        self.saturating(1).run(target)?.cpu_us_per_answer().context("no answer came in time")
+    }
+
     /// A closed loop that saturates this many cores.
     fn saturating(&self, cores: usize) -> Load<'_> {
         Load {

@@ -13,8 +13,6 @@ use crate::comparison::{Comparison, Goal, missing};
 use crate::host::{Program, evict, on_cores};
 use crate::scratch::ScratchVolume;
 
-/// par2 takes a long time.
-const MAX_ROUNDS: usize = 3;
 const SECTOR_BYTES: usize = 4096;
 
 /// `volume` has one file. Both sides may use every core, and are timed by the clock.
@@ -26,7 +24,7 @@ pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compa
     if let Some(reason) = missing(&["par2"]) {
         return Ok(vec![create.note(&reason), repair.note(reason)]);
     }
-    let (cores, rounds) = (bench.cores.all(), bench.rounds.min(MAX_ROUNDS));
+    let (cores, turns) = (bench.cores.all(), bench.turns);
     let (opened, pool) = (volume.open()?, volume.pool_files()?.remove(0));
     let stored_parity = pool.with_extension("parity");
     let dir = tempfile::tempdir_in(pool.ancestors().nth(2).context("a file is in a volume")?)?;
@@ -53,7 +51,7 @@ pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compa
         remove_with_extension(dir.path(), "par2")?;
         par2(&["create", "-q", "-r5", "pool.par2", "pool"])
     };
-    let create = create.alternate(rounds, ours, theirs)?;
+    let create = turns.alternate(create, ours, theirs)?;
 
     let ours = || {
         let command = volume.command(&["volume", "repair"])?;
@@ -64,7 +62,7 @@ pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compa
         // par2 keeps the damaged file as pool.1.
         remove_with_extension(dir.path(), "1").and(rate)
     };
-    Ok(vec![create, repair.alternate(rounds, ours, theirs)?])
+    Ok(vec![create, turns.alternate(repair, ours, theirs)?])
 }
 
 /// Zeroes a sector in the middle of a file, empties the cache of it, and has `repair` restore it.

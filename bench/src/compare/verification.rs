@@ -10,8 +10,6 @@ use crate::comparison::{Comparison, Goal, missing};
 use crate::host::{Program, on_cores};
 use crate::scratch::ScratchVolume;
 
-/// These peers take a long time.
-const MAX_ROUNDS: usize = 3;
 /// What each lane hashes again and again. All of it stays in the CPU's cache.
 const LANE_BYTES: usize = 1 << 15;
 
@@ -32,7 +30,7 @@ pub(super) fn cpu(bench: &Bench, volume: &ScratchVolume) -> Result<Comparison> {
         };
         opened.mounts.iter().map(check).sum()
     };
-    comparison.alternate(bench.rounds.min(MAX_ROUNDS), ours, theirs)
+    bench.turns.alternate(comparison, ours, theirs)
 }
 
 /// `volume` makes one that has a file for each lane of each core, or more.
@@ -40,7 +38,7 @@ pub(super) fn rate(
     bench: &Bench,
     volume: impl FnOnce(u32) -> Result<ScratchVolume>,
 ) -> Result<Comparison> {
-    let comparison = Comparison::new("Verifying, on every core", "MB/s", Some(Goal::AtLeast(0.85)))
+    let comparison = Comparison::new("Verifying, on every core", "MB/s", Some(Goal::AtLeast(0.9)))
         .against("the slower of fio and hashing alone");
     if let Some(reason) = missing(&["fio"]) {
         return Ok(comparison.note(reason));
@@ -55,7 +53,7 @@ pub(super) fn rate(
         last = (fio::sequential_rate(&volume, &cores)? / 1e6, hashing_rate(bench, &cores)? / 1e6);
         Ok(last.0.min(last.1))
     };
-    let comparison = comparison.alternate(bench.rounds, ours, theirs)?;
+    let comparison = bench.turns.alternate(comparison, ours, theirs)?;
     let (read, hashed) = last;
     Ok(comparison
         .note(format!("last round: fio read {read:.0} MB/s; the cores hashed {hashed:.0}")))

@@ -8,7 +8,9 @@ mod usage;
 
 pub(crate) use files::{evict, open_volume, read_small};
 pub(crate) use machine::describe;
-pub(crate) use process::{Process, Program, on_cores};
+pub(crate) use process::{Build, Process, Program, on_cores};
 #[cfg(test)]
 pub(crate) use usage::DeviceUsage;
-pub(crate) use usage::{Snapshot, Usage, cpu_time, resident_bytes, thread_cpu_time};
+pub(crate) use usage::{
+    Snapshot, Usage, cpu_time, family_cpu_time, resident_bytes, thread_cpu_time,
+};

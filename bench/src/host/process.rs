@@ -26,6 +26,10 @@ pub(crate) struct Program {
     show_errors: bool,
 }
 
+/// Where blindhash's programs are. By default, beside bhbench or on PATH.
+#[derive(Clone, Default)]
+pub(crate) struct Build(pub(crate) Option<PathBuf>);
+
 /// A running program. Dropping it stops it.
 pub(crate) struct Process {
     name: String,
@@ -39,6 +43,27 @@ pub(crate) struct Finished {
     pub(crate) stdout: String,
     pub(crate) wall: Duration,
     pub(crate) cpu: Duration,
+}
+
+impl Build {
+    /// `blindhash` with these first words. A daemon is run as its own program, if it has one.
+    pub(crate) fn command(&self, words: &[&str]) -> Result<Program> {
+        let find = |name: &str| match &self.0 {
+            Some(dir) => dir.join(name).canonicalize().ok().map(Program::at),
+            None => Program::find(name),
+        };
+        let place = self
+            .0
+            .as_ref()
+            .map_or("beside bhbench or on PATH".into(), |it| format!("in {}", it.display()));
+        let is_daemon = matches!(words[0], "engine" | "server");
+        match find(&format!("blindhash-{}", words[0])).filter(|_| is_daemon) {
+            Some(daemon) => Ok(daemon.args(&words[1..])),
+            None => Ok(find("blindhash")
+                .with_context(|| format!("there is no blindhash {place}"))?
+                .args(words)),
+        }
+    }
 }
 
 impl Program {

@@ -79,6 +79,18 @@ pub(crate) fn cpu_time(process: u32) -> Result<Duration> {
     Ok(time.with_context(|| format!("process {process} has gone"))?.into())
 }
 
+/// The same, with that of its children, such as nginx's workers.
+pub(crate) fn family_cpu_time(process: u32) -> Result<Duration> {
+    let parent = |id: u32| {
+        let status = std::fs::read_to_string(format!("/proc/{id}/status")).ok()?;
+        status.lines().find_map(|line| line.strip_prefix("PPid:")?.trim().parse().ok())
+    };
+    let all = std::fs::read_dir("/proc")?
+        .flatten()
+        .filter_map(|it| it.file_name().to_str()?.parse().ok());
+    all.filter(|&id| id == process || parent(id) == Some(process)).map(cpu_time).sum()
+}
+
 pub(crate) fn thread_cpu_time() -> Result<Duration> {
     Ok(ClockId::CLOCK_THREAD_CPUTIME_ID.now()?.into())
 }

@@ -64,12 +64,25 @@ impl Site {
         roots.add_parsable_certificates(CertificateDer::pem_slice_iter(ca_pem).flatten());
         ensure!(!roots.is_empty(), "--ca-cert holds no certificate in PEM");
         let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
-        let tls = ClientConfig::builder_with_provider(provider)
+        let mut tls = ClientConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions()?
             .with_root_certificates(roots)
             .with_no_client_auth();
+        tls.resumption = rustls::client::Resumption::disabled();
         let name = name.to_owned().try_into().context("--server-name is no host name")?;
         Ok(Self { name, tls: Arc::new(tls), app_id })
+    }
+
+    /// Connects, and makes a full handshake.
+    pub(crate) fn greet(&self, address: SocketAddr) -> Result<(TcpStream, ClientConnection)> {
+        let mut socket = TcpStream::connect_timeout(&address, CONNECT_TIMEOUT)?;
+        socket.set_nodelay(true)?;
+        socket.set_read_timeout(Some(CONNECT_TIMEOUT))?;
+        let mut tls = ClientConnection::new(Arc::clone(&self.tls), self.name.clone())?;
+        while tls.is_handshaking() {
+            tls.complete_io(&mut socket).context("the TLS handshake failed")?;
+        }
+        Ok((socket, tls))
     }
 }
 
@@ -91,13 +104,7 @@ impl Https {
     }
 
     fn connect(&self, index: usize) -> Result<Connection> {
-        let mut socket = TcpStream::connect_timeout(&self.address, CONNECT_TIMEOUT)?;
-        socket.set_nodelay(true)?;
-        socket.set_read_timeout(Some(CONNECT_TIMEOUT))?;
-        let mut tls = ClientConnection::new(Arc::clone(&self.site.tls), self.site.name.clone())?;
-        while tls.is_handshaking() {
-            tls.complete_io(&mut socket).context("the TLS handshake failed")?;
-        }
+        let (socket, tls) = self.site.greet(self.address)?;
         socket.set_nonblocking(true)?;
         epoll::add(&self.epoll, &socket, EventData::new_u64(index as u64), EventFlags::IN)?;
         Ok(Connection { socket, tls, asked: None, response: Vec::new() })

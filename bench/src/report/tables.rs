@@ -2,7 +2,7 @@
 
 use super::Report;
 use super::figures::{count, number, percent, time};
-use crate::comparison::{Comparison, Goal, Spread};
+use crate::comparison::{Comparison, Goal, Outcome, Spread};
 use crate::load::Step;
 
 /// The first column holds words, and the rest figures.
@@ -75,7 +75,8 @@ fn devices(steps: &[Step]) -> Table {
 
 fn comparisons(comparisons: &[Comparison]) -> Table {
     let row = |comparison: &Comparison| {
-        let Comparison { measure, against, unit, ours, theirs, ratio, goal, met, .. } = comparison;
+        let Comparison { measure, against, unit, ours, theirs, ratio, goal, result, .. } =
+            comparison;
         let figure = |spread: &Option<Spread>, unit: &str| {
             spread.as_ref().map_or("-".into(), |Spread { median, least, most }| {
                 format!("{}{unit}\n({} to {})", number(*median), number(*least), number(*most))
@@ -86,29 +87,30 @@ fn comparisons(comparisons: &[Comparison]) -> Table {
             Some(Goal::AtMost(most)) => format!("≤ {}", number(*most)),
             None => "-".into(),
         };
-        let result = match (met, ours) {
-            (Some(true), _) => "met",
-            (Some(false), _) => "MISSED",
+        let result = match (result, ours) {
+            (Some(Outcome::Met), _) => "met",
+            (Some(Outcome::Missed), _) => "MISSED",
+            (Some(Outcome::Undecided), _) => "undecided",
             (None, Some(_)) => "-",
             (None, None) => "not run",
         };
         let name =
             against.as_ref().map_or(measure.clone(), |peer| format!("{measure}\nagainst {peer}"));
         let unit = format!(" {unit}");
-        vec![
-            name,
-            figure(ours, &unit),
-            figure(theirs, &unit),
-            figure(ratio, ""),
-            goal,
-            result.into(),
-        ]
+        let ratio = match (ratio, comparison.interval) {
+            (Some(ratio), Some([low, high])) => {
+                format!("{:.3}\n({low:.3} to {high:.3})", ratio.median)
+            }
+            (Some(ratio), None) => format!("{:.3}\n(too few rounds)", ratio.median),
+            (None, _) => "-".into(),
+        };
+        vec![name, figure(ours, &unit), figure(theirs, &unit), ratio, goal, result.into()]
     };
     let note = |comparison: &Comparison| {
         comparison.note.as_ref().map(|note| format!("{}: {note}.", comparison.measure))
     };
     Table {
-        title: "Medians, with the lowest and highest round",
+        title: "Medians: each side with its lowest and highest round, the ratio with its 99% interval",
         header: &["Measure", "blindhash", "Other side", "Ratio", "Target", "Result"],
         rows: comparisons.iter().map(row).collect(),
         notes: comparisons.iter().filter_map(note).collect(),

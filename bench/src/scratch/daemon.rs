@@ -66,7 +66,7 @@ impl ScratchVolume {
         tuning: &Tuning,
         cores: &[usize],
     ) -> Result<Daemon> {
-        let program = (self.command(&["engine"])?.flag("--io", io))
+        let program = (self.command_of(&tuning.build, &["engine"])?.flag("--io", io))
             .flag("--kernel", tuning.kernel.name())
             .each("--queue-depth", tuning.queue_depth.map(|depth| depth.to_string()))
             .args(tuning.poll.then_some("--poll"));

@@ -10,7 +10,7 @@ use blindhash_sys::allowed_cores;
 use blindhash_volume::{MAX_MOUNTS, Volume};
 use tempfile::TempDir;
 
-use crate::host::{Program, evict, open_volume};
+use crate::host::{Build, Program, evict, open_volume};
 use crate::options::PoolArgs;
 
 pub(super) const NAME: &str = "scratch";
@@ -63,7 +63,11 @@ impl ScratchVolume {
 
     /// `blindhash WORDS NAME --mount … --trust …`.
     pub(crate) fn command(&self, words: &[&str]) -> Result<Program> {
-        Ok(self.untrusting(words)?.flag("--trust", self.home().join("key.pub")))
+        self.command_of(&Build::default(), words)
+    }
+
+    pub(super) fn command_of(&self, build: &Build, words: &[&str]) -> Result<Program> {
+        Ok(self.untrusting(build, words)?.flag("--trust", self.home().join("key.pub")))
     }
 
     fn create(
@@ -78,7 +82,9 @@ impl ScratchVolume {
         let volume = Self { dirs, size, file_size };
         let keygen = Program::named("blindhash")?.args(["volume", "keygen"]);
         keygen.flag("--out", volume.home().join("key")).run(&allowed_cores()?)?;
-        let create = volume.untrusting(&["volume", "create"])?.flag("--copies", copies.to_string());
+        let create = volume
+            .untrusting(&Build::default(), &["volume", "create"])?
+            .flag("--copies", copies.to_string());
         volume.build(create.flag("--file-size", file_size.to_string()))?;
         Ok(volume)
     }
@@ -90,8 +96,8 @@ impl ScratchVolume {
         self.pool_files()?.iter().try_for_each(|path| evict(path))
     }
 
-    fn untrusting(&self, words: &[&str]) -> Result<Program> {
-        Ok(Program::named("blindhash")?.args(words).args([NAME]).each("--mount", self.mounts()))
+    fn untrusting(&self, build: &Build, words: &[&str]) -> Result<Program> {
+        Ok(build.command(words)?.args([NAME]).each("--mount", self.mounts()))
     }
 
     fn mounts(&self) -> Vec<PathBuf> {

@@ -15,7 +15,9 @@ fn every_comparison_gives_a_figure() {
     assert!(comparisons.len() >= 15);
     let optional = |each: &Value| {
         let title = format!("{} {}", each["measure"], each["against"]);
-        ["Intel", "--io block", "--io nvme", "--poll"].iter().any(|words| title.contains(words))
+        ["Intel", "all of that time", "--io block", "--io nvme", "--poll"]
+            .iter()
+            .any(|words| title.contains(words))
     };
     for comparison in comparisons.iter().filter(|each| !optional(each)) {
         assert!(comparison["ours"].is_object(), "{comparison}");
