@@ -235,7 +235,8 @@ impl<'a> Run<'a> {
     /// About how many bytes a step reads and writes. A new copy is read, written and read back.
     fn bytes(&self, step: &Step) -> u64 {
         let passes = match step {
-            Step::Make(NewFile { want, .. }) => 2 * want.len(),
+            // A file that has no parity yet is read once more, to make it.
+            Step::Make(NewFile { want, sums, .. }) => 2 * want.len() + usize::from(sums.is_none()),
             Step::Mend { .. } | Step::Restore { .. } => 3,
             Step::Move(Move { to, prove, .. }) => 3 * to.len() + prove.len(),
             _ => return 0,
