@@ -1,10 +1,15 @@
-//! A path that is accepted is one of the few spellings of what was read from it.
+//! A path that is accepted is one of the few spellings of what was read from it, and a nonce
+//! is hex that the query holds.
 
 #![no_main]
 
-use blindhash_server::{Path, Route};
+use blindhash_server::{Nonce, Path, Route};
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
+    if let Some(nonce) = Nonce::find(text) {
+        assert!(u128::from_str_radix(&format!("0{}", nonce.as_str()), 16).is_ok());
+        assert!(format!("&{text}&").contains(&format!("&nonce={}&", nonce.as_str())));
+    }
     let Ok(Route { path: Path { app_id, hash1, version }, account, .. }) = Route::parse(text)
     else {
         return assert!(Path::parse(text).is_err());

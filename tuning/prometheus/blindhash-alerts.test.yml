@@ -27,6 +27,16 @@ tests:
 
   - interval: 1m
     input_series:
+      - series: 'blindhash_server_engine_disputes_total{engine="a"}'
+        values: 0x30 1x30
+    promql_expr_test:
+      - { expr: 'ALERTS{alertname="BlindhashEnginesDisagree"}', eval_time: 29m }
+      - expr: 'count(ALERTS{alertname="BlindhashEnginesDisagree",alertstate="firing"})'
+        eval_time: 55m
+        exp_samples: [{ value: 1 }]
+
+  - interval: 1m
+    input_series:
       - series: 'blindhash_server_engine_wrong_pool{engine="a"}'
         values: 0x30 1x30
     promql_expr_test:

@@ -29,6 +29,14 @@ groups:
           summary: An engine has another pool
           runbook: An engine has another pool
 
+      # No record is made from such an answer, but a login may be refused by one.
+      - alert: BlindhashEnginesDisagree
+        expr: increase(blindhash_server_engine_disputes_total[1h]) > 0
+        labels: { severity: page }
+        annotations:
+          summary: An engine gave an answer that no other bore out
+          runbook: Engines that disagree
+
       # One request in a hundred, so that a single slow read wakes nobody.
       - alert: BlindhashLoginsFailing
         expr: |

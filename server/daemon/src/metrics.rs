@@ -52,6 +52,8 @@ fn of_engines(metrics: &mut Metrics, engines: &[LinkState]) {
     metrics.counter("engine_requests", "Requests sent to it, retries included", requests);
     metrics.counter("engine_probes", "Probes sent to it", each(|it| it.probes));
     metrics.counter("engine_timeouts", "Requests that it left unanswered", each(|it| it.timeouts));
+    let disputes = each(|it| it.disputes);
+    metrics.counter("engine_disputes", "Its checked answers that no other bore out", disputes);
     let seconds =
         |micros: u64| if micros == u64::MAX { f64::INFINITY } else { micros as f64 / 1e6 };
     let latencies = engines.iter().map(|engine| {

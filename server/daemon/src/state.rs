@@ -34,6 +34,8 @@ pub struct LinkState {
     pub requests: u64,
     pub probes: u64,
     pub timeouts: u64,
+    /// Its answers that were checked, and that no other bore out.
+    pub disputes: u64,
     /// The sum over its answers.
     pub latency_us: u64,
     /// Its answers in each bucket of the histogram.
@@ -86,6 +88,7 @@ impl LinkState {
             requests: engine.count("requests"),
             probes: engine.count("probes"),
             timeouts: engine.count("timeouts"),
+            disputes: engine.disputes,
             latency_us: engine.count("latency_us"),
             latencies: engine.latencies.into(),
         }

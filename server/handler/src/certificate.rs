@@ -67,6 +67,10 @@ impl Current {
         let builder = versions.expect("aws-lc-rs has TLS 1.2 and 1.3").with_no_client_auth();
         let mut config = builder.with_cert_resolver(Arc::clone(&current) as _);
         config.alpn_protocols = vec![b"http/1.1".into(), b"http/1.0".into()];
+        // A client keeps its own ticket, so no number of other clients can make it start afresh.
+        if let Ok(ticketer) = rustls::crypto::aws_lc_rs::Ticketer::new() {
+            config.ticketer = ticketer;
+        }
         (current, Arc::new(config).into())
     }
 

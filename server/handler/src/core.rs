@@ -19,6 +19,7 @@ use crate::http::{Gate, Handler, Refusals};
 use crate::net::acceptor::Accepted;
 use crate::net::connection::Reception;
 use crate::net::table::Table;
+use crate::net::turns::Turns;
 use crate::settings::Settings;
 
 const SWEEP_INTERVAL: Duration = Duration::from_millis(250);
@@ -65,8 +66,8 @@ impl Core {
             engines: Engines::start(core, limits.deadline),
             refusals: self.refusals,
         };
-        let (tls, draining) = (self.tls, Cell::new(false));
-        let reception = Rc::new(Reception { proxy_protocol, tls, handler, draining });
+        let (tls, handshakes, draining) = (self.tls, Turns::default(), Cell::new(false));
+        let reception = Rc::new(Reception { proxy_protocol, tls, handshakes, handler, draining });
         let connections = Table::new(self.capacity);
 
         self.directories.mark_changed();

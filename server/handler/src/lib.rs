@@ -28,7 +28,7 @@ pub use certificate::Certificate;
 pub use dispatch::Standing;
 pub use engines::ask_engine;
 pub use error::Error;
-pub use http::{Path, Refusal, Route};
+pub use http::{Nonce, Path, Refusal, Route};
 pub use meters::{APP_COUNTS, ENGINE_COUNTS, GUARD_COUNTS, LATENCY_BOUNDS_US};
 pub use net::proxy::ProxyHeader;
 pub use server::Server;

@@ -84,6 +84,8 @@ pub(crate) struct TokenMeter(AtomicBool);
 pub(crate) struct EngineMeter {
     pub(crate) counts: Tally<{ ENGINE_COUNTS.len() }>,
     pub(crate) latencies: Tally<{ LATENCY_BOUNDS_US.len() }>,
+    /// Its answers that were checked, and that no other bore out.
+    pub(crate) disputes: Tally<1>,
     /// For each link, the size that it serves, or 0 if it is down, or -1 if it is wrong.
     standings: Box<[AtomicI64]>,
 }
@@ -152,7 +154,12 @@ impl TokenMeter {
 impl EngineMeter {
     pub(crate) fn new(cores: usize) -> Self {
         let standings = (0..cores * LANES).map(|_| AtomicI64::new(0)).collect();
-        Self { counts: Tally::new(cores), latencies: Tally::new(cores), standings }
+        Self {
+            counts: Tally::new(cores),
+            latencies: Tally::new(cores),
+            disputes: Tally::new(cores),
+            standings,
+        }
     }
 
     pub(crate) fn count_request(&self, core: usize, is_probe: bool) {

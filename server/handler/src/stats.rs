@@ -49,6 +49,8 @@ pub struct EngineStats {
     pub counts: [u64; ENGINE_COUNTS.len()],
     /// Its answers in each bucket of [`LATENCY_BOUNDS_US`].
     pub latencies: [u64; LATENCY_BOUNDS_US.len()],
+    /// Its answers that were checked, and that no other bore out.
+    pub disputes: u64,
 }
 
 impl EngineStats {
@@ -75,6 +77,7 @@ pub(crate) fn engines(directory: &Directory) -> Vec<EngineStats> {
         standing: meter.standing(),
         counts: meter.counts.totals(),
         latencies: meter.latencies.totals(),
+        disputes: meter.disputes.totals()[0],
     });
     engines.collect()
 }

@@ -144,7 +144,8 @@ fn two_servers_share_one_burst_and_a_new_limit_forgives_the_old_debt() {
         site.ok(&format!("app set acme/web {limit}"));
         await_registry(site, &both);
         let start = std::time::Instant::now();
-        let answers = (0..requests).map(|n| connections[n % 2].get(&service.path(1)));
+        let answers =
+            (0..requests).map(|n| connections[n % 2].get(&format!("{}/1", service.path(1))));
         (answers.filter(|answer| answer.status == 200).count() as u64, start.elapsed().as_secs())
     };
     let (count, seconds) = admitted("--rate 1 --burst 100", 400);

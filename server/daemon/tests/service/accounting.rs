@@ -24,9 +24,11 @@ fn every_request_is_counted_once_and_a_stop_loses_none() {
     let admitted = (0..10).filter(|_| https.get(&path).status == 200).count() as u64;
     let series = r#"blindhash_server_app_events_total{app="acme/web",event="authorized"}"#;
     assert_eq!(service.server.metric(series), (3 + admitted) as f64);
+    // All but the two answers for a named version were computed twice.
+    let computed = 2 + 2 * (2 + admitted);
     assert_eq!(
         service.server.metric("blindhash_server_engine_latency_seconds_count"),
-        (4 + admitted) as f64
+        computed as f64
     );
     assert_eq!(service.server.process.stop(), 0);
 
@@ -43,7 +45,7 @@ fn every_request_is_counted_once_and_a_stop_loses_none() {
     assert!(site.ok("app stats acme/web").contains(":00Z  "));
     let engines = site.json("registry stats main");
     let answers = engines.as_array().unwrap().iter().map(|row| row["answers"].as_u64().unwrap());
-    assert_eq!(answers.sum::<u64>(), 4 + admitted);
+    assert_eq!(answers.sum::<u64>(), computed);
     wait_until("the engine has counted its last reply", || {
         let [packets, bytes] = ["packets", "bytes"]
             .map(|what| service.engine.metric(&format!("blindhash_engine_{what}_out")));

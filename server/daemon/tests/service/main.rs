@@ -4,6 +4,7 @@
 
 mod access;
 mod accounting;
+mod agreement;
 mod alerts;
 mod answers;
 mod config;

@@ -99,7 +99,8 @@ fn a_sealed_key_opens_only_whole_and_in_its_own_row() {
         "substr(org_key, 1, 103)",
         "zeroblob(64)",
     ] {
-        Run::of(site.program("sqlite3 registry.db"), b".backup copy.db").expect(0, "");
+        Run::of(site.program("sqlite3 registry.db"), b".timeout 30000\n.backup copy.db")
+            .expect(0, "");
         let update = format!("UPDATE orgs SET org_key = {value} WHERE name = 'acme';");
         Run::of(site.program("sqlite3 copy.db"), update.as_bytes()).expect(1, "never change");
         let forced = format!("DROP TRIGGER keep_keys; {update}");

@@ -42,3 +42,18 @@ fn a_client_that_has_only_tls_1_2_is_answered() {
     let mut client = Https::over(&service.site, stream, &[&rustls::version::TLS12]);
     assert_eq!(client.get(&service.path(1)).status, 200);
 }
+
+#[test]
+#[ignore = "needs openssl"]
+fn a_session_is_resumed_after_many_other_handshakes() {
+    let service = service("");
+    let request = b"GET / HTTP/1.1\r\nConnection: close\r\n\r\n";
+    let connect = |session: &str| {
+        let line =
+            format!("openssl s_client -connect {} -ign_eof {session}", service.server.address);
+        Run::of(service.site.program(&line), request).stdout
+    };
+    assert!(connect("-sess_out session").contains("New, TLSv1.3"));
+    (0..300).for_each(|_| _ = service.connect().get("/"));
+    assert!(connect("-sess_in session").contains("Reused, TLSv1.3"));
+}

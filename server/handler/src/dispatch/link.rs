@@ -8,7 +8,7 @@
 
 use std::time::{Duration, Instant};
 
-use blindhash_packet::{START_SILENCE, Salt2};
+use blindhash_packet::{Query, START_SILENCE, Salt2};
 use blindhash_registry::{EngineAddress, Probe, Transport};
 
 const PROBE_INTERVAL: Duration = Duration::from_secs(1);
@@ -96,6 +96,10 @@ impl Link {
             _ if self.wrong => Standing::Wrong,
             _ => Standing::Down,
         }
+    }
+
+    pub(super) fn serves(&self, query: &Query, now: Instant) -> bool {
+        matches!(self.standing(now), Standing::Serving(mb) if mb >= query.pool_size.mb())
     }
 
     /// How long it has left us waiting for any reply at all.

@@ -8,6 +8,7 @@ mod route;
 mod routes;
 #[cfg(test)]
 mod simulation;
+mod votes;
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::time::{Duration, Instant};
@@ -20,6 +21,8 @@ use link::Link;
 pub use link::Standing;
 use route::Route;
 pub(crate) use routes::LANES;
+pub(crate) use votes::Care;
+use votes::Votes;
 
 /// How often [`Dispatcher::tick`] must be called.
 pub(crate) const TICK: Duration = Duration::from_millis(10);
@@ -36,6 +39,7 @@ pub(crate) type LinkId = usize;
 pub(crate) enum Unanswered {
     Timeout,
     Overloaded,
+    Disagreement,
 }
 
 /// Something to do. `W` is whatever waits for a call.
@@ -60,6 +64,8 @@ pub(crate) enum Action<W> {
     /// Count an attempt, with its latency if it was answered.
     Count(LinkId, Option<Duration>),
     Report(LinkId, Standing),
+    /// Count an answer of this link's engine that was checked, and that no other bore out.
+    Dispute(LinkId),
 }
 
 /// One core's calls to the engines.
@@ -75,12 +81,16 @@ pub(crate) struct Dispatcher<W> {
 }
 
 struct Call<W> {
-    waiter: W,
+    /// `None` once it has its answer, which is now being checked.
+    waiter: Option<W>,
     route: usize,
     query: Query,
+    care: Care,
+    votes: Votes,
     started: Instant,
     /// The TxIDs of its attempts that may still be answered.
     attempts: [Option<u32>; MAX_ATTEMPTS],
+    /// The attempts that it has made since its last answer.
     tries: usize,
 }
 
@@ -114,15 +124,29 @@ impl<W> Dispatcher<W> {
 
     /// Starts a call, which ends in one [`Action::Finish`] by its deadline. While no engine is fit
     /// for it, it waits.
-    pub(crate) fn call(&mut self, volume: &Name, query: Query, waiter: W, now: Instant) {
+    pub(crate) fn call(
+        &mut self,
+        volume: &Name,
+        query: Query,
+        care: Care,
+        waiter: W,
+        now: Instant,
+    ) {
         let route = self.route_of(volume);
         if self.routes[route].is_full() {
             return self.actions.push_back(Action::Finish(waiter, Err(Unanswered::Overloaded)));
         }
         self.routes[route].calls += 1;
-        let attempts = [None; MAX_ATTEMPTS];
-        let call =
-            self.calls.insert(Call { waiter, route, query, started: now, attempts, tries: 0 });
+        let call = self.calls.insert(Call {
+            waiter: Some(waiter),
+            route,
+            query,
+            care,
+            votes: Votes::default(),
+            started: now,
+            attempts: [None; MAX_ATTEMPTS],
+            tries: 0,
+        });
         self.attempt(call, None, now);
     }
 
@@ -201,10 +225,11 @@ impl<W> Dispatcher<W> {
         let call = &self.calls[id];
         if now - call.started >= self.deadline {
             self.routes[call.route].observe(self.deadline, self.deadline / 4);
-            return self.finish(id, Err(Unanswered::Timeout), now);
+            let is_disputed = call.votes.count() > 1;
+            let why = if is_disputed { Unanswered::Disagreement } else { Unanswered::Timeout };
+            return self.finish(id, Err(why), now);
         }
-        let last = call.tries.checked_sub(1).and_then(|number| call.attempts[number]);
-        let last = last.map(|tx_id| self.sent[&tx_id]);
+        let last = call.attempts.iter().flatten().map(|id| self.sent[id]).max_by_key(|it| it.at);
         // A busy engine gets longer than a silent one, because asking again adds to its load.
         let overdue = |sent: Sent| {
             let silent = self.links[sent.link].silence(now) >= self.deadline / 4;
@@ -217,10 +242,13 @@ impl<W> Dispatcher<W> {
 
     /// Sends a call to the next fit engine: if possible one that is talking, and not `avoid`.
     fn attempt(&mut self, call: usize, avoid: Option<EngineAddress>, now: Instant) {
-        let Call { route, ref query, tries: number, .. } = self.calls[call];
+        let Call { route, ref query, ref votes, attempts, .. } = self.calls[call];
+        let Some(number) = attempts.iter().position(Option::is_none) else { return };
+        // An engine checks its own answer only if no other is in use, and settles no dispute.
+        let may_repeat = votes.count() == 1 && !self.has_fresh_engine(call, now);
         let penalty = |link: LinkId| {
-            let (state, size_mb) = (&self.links[link], query.pool_size.mb());
-            let fit = matches!(state.standing(now), Standing::Serving(mb) if mb >= size_mb);
+            let state = &self.links[link];
+            let fit = state.serves(query, now) && (may_repeat || !votes.has(state.address.socket));
             let silent = state.silence(now) >= self.deadline / 4;
             fit.then(|| 2 * u8::from(silent) + u8::from(avoid == Some(state.address)))
         };
@@ -229,6 +257,13 @@ impl<W> Dispatcher<W> {
             Some(self.send(link, Purpose::Attempt { call, number }, now));
         self.calls[call].tries += 1;
         self.escort(link, now);
+    }
+
+    /// Whether an engine that has not answered this call is fit for it.
+    fn has_fresh_engine(&self, call: usize, now: Instant) -> bool {
+        let Call { route, query, votes, .. } = &self.calls[call];
+        let fresh = self.routes[*route].engines.iter().filter(|it| !votes.has(it.address.socket));
+        fresh.flat_map(|engine| &engine.links).any(|&link| self.links[link].serves(query, now))
     }
 
     fn escort(&mut self, link: LinkId, now: Instant) {
@@ -260,16 +295,39 @@ impl<W> Dispatcher<W> {
         let Some((call, link, latency)) = self.take_attempt(tx_id, now) else { return };
         self.routes[self.calls[call].route].observe(latency, self.deadline / 4);
         self.actions.push_back(Action::Count(link, Some(latency)));
-        self.finish(call, Ok(salt2), now);
+        let Call { care, votes, waiter, .. } = &mut self.calls[call];
+        if *care == Care::Once || votes.add(self.links[link].address.socket, &salt2) {
+            return self.finish(call, Ok(salt2), now);
+        }
+        let given = waiter.take_if(|_| *care == Care::Afterwards);
+        self.actions.extend(given.map(|waiter| Action::Finish(waiter, Ok(salt2))));
+        // A third engine may settle a dispute.
+        let count = votes.count();
+        if count == 3 || count == 2 && !self.has_fresh_engine(call, now) {
+            return self.finish(call, Err(Unanswered::Disagreement), now);
+        }
+        // What other engines have been asked already may serve as the next answer.
+        for tx_id in self.calls[call].attempts.into_iter().flatten() {
+            if self.calls[call].votes.has(self.links[self.sent[&tx_id].link].address.socket) {
+                self.abandon(tx_id, now);
+            }
+        }
+        self.calls[call].tries = 0;
+        if self.calls[call].attempts.iter().all(Option::is_none) {
+            self.attempt(call, None, now);
+        }
     }
 
     fn finish(&mut self, call: usize, result: Result<Salt2, Unanswered>, now: Instant) {
         for tx_id in self.calls[call].attempts.into_iter().flatten() {
             self.abandon(tx_id, now);
         }
-        let Call { waiter, route, .. } = self.calls.remove(call);
+        let Call { waiter, route, votes, .. } = self.calls.remove(call);
         self.routes[route].calls -= 1;
-        self.actions.push_back(Action::Finish(waiter, result));
+        let doubted =
+            self.routes[route].engines.iter().filter(|it| votes.doubts(it.address.socket));
+        self.actions.extend(doubted.map(|engine| Action::Dispute(engine.links[0])));
+        self.actions.extend(waiter.map(|waiter| Action::Finish(waiter, result)));
     }
 
     /// Takes a link out of use. Nothing that was asked over it will be believed.

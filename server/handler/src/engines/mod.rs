@@ -20,17 +20,21 @@ use zeroize::Zeroizing;
 pub use ask::ask_engine;
 
 use crate::directory::Directory;
-use crate::dispatch::{Action, Dispatcher, LinkId, TICK, Unanswered};
+use crate::dispatch::{Action, Care, Dispatcher, LinkId, TICK, Unanswered};
 use crate::meters::EngineMeter;
 
 const REOPEN_PAUSE: Duration = Duration::from_millis(100);
 /// Room for the frames of one turn of the event loop, so that growth leaves no copy of them.
 const OUTBOX_BYTES: usize = 512 * REQUEST_BYTES;
 
+/// One login in this many is checked afterwards.
+const SAMPLE: u64 = 100;
+
 type Waiter = oneshot::Sender<Result<Salt2, Unanswered>>;
 
 pub(crate) struct Engines {
     core: usize,
+    logins: Cell<u64>,
     dispatcher: RefCell<Dispatcher<Waiter>>,
     directory: RefCell<Arc<Directory>>,
     wires: RefCell<BTreeMap<LinkId, Wire>>,
@@ -60,6 +64,7 @@ impl Engines {
             Dispatcher::new(deadline, getrandom::u32().unwrap_or(fastrand::u32(..))).into();
         let engines = Rc::new(Self {
             core,
+            logins: Cell::new(0),
             dispatcher,
             directory: RefCell::default(),
             wires: RefCell::default(),
@@ -84,10 +89,17 @@ impl Engines {
         self: &Rc<Self>,
         volume: &Name,
         query: Query,
+        may_be_stored: bool,
         now: Instant,
     ) -> impl Future<Output = Result<Salt2, Unanswered>> + use<> {
+        self.logins.update(|count| count + u64::from(!may_be_stored));
+        let care = match may_be_stored {
+            true => Care::Twice,
+            false if self.logins.get().is_multiple_of(SAMPLE) => Care::Afterwards,
+            false => Care::Once,
+        };
         let (waiter, answer) = oneshot::channel();
-        self.decide(|dispatcher| dispatcher.call(volume, query, waiter, now));
+        self.decide(|dispatcher| dispatcher.call(volume, query, care, waiter, now));
         async { answer.await.unwrap_or(Err(Unanswered::Timeout)) }
     }
 
@@ -110,6 +122,7 @@ impl Engines {
                 }
                 Action::Finish(waiter, result) => drop(waiter.send(result)),
                 Action::Count(link, latency) => wires[&link].meter.count_end(self.core, latency),
+                Action::Dispute(link) => wires[&link].meter.disputes.add(self.core, 0, 1),
                 Action::Report(link, standing) => {
                     wires[&link].meter.report(self.core, wires[&link].lane, standing);
                 }

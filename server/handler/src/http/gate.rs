@@ -1,5 +1,6 @@
 //! Who may ask, and how often.
 
+use std::hint::black_box;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Instant;
@@ -30,7 +31,8 @@ pub(super) struct Known<'a>(&'a Entry);
 pub(super) struct Authorized<'a> {
     entry: &'a Entry,
     indexer: Indexer,
-    version: u32,
+    /// The one that the request names.
+    version: Option<u32>,
 }
 
 /// What an authorized request owes before its answer may go out.
@@ -64,8 +66,8 @@ impl Gate {
         now: Instant,
     ) -> Result<(Authorized<'a>, Toll<'a>), Denial> {
         let (latest, _) = entry.app.latest();
-        let version = path.version.map_or(latest, u32::from);
-        if version > latest {
+        let version = path.version.map(u32::from);
+        if version > Some(latest) {
             return Err(Refusal::UnknownVersion.into());
         }
         if account.is_none() && entry.app.settings.require_account {
@@ -84,13 +86,19 @@ impl Gate {
         }
         self.limit(entry, now)?;
         entry.meter.count(self.core, AppCount::Authorized);
-        let indexer = match account {
-            Some(account) => path.app_id.account_indexer(account, hash1),
-            None => {
-                entry.meter.count_guard(self.core, GuardCount::NoAccount);
-                path.app_id.indexer(hash1)
-            }
+        if account.is_none() {
+            entry.meter.count_guard(self.core, GuardCount::NoAccount);
+        }
+        let derive = || match account {
+            Some(account) => path.app_id.account_indexer(account, black_box(hash1)),
+            None => path.app_id.indexer(black_box(hash1)),
         };
+        let indexer = derive();
+        // Only a login at the latest version gets nothing that may be stored.
+        if version != Some(latest) && derive() != indexer {
+            entry.meter.count(self.core, AppCount::Timeouts);
+            return Err(Refusal::Disagreement.into());
+        }
         Ok((Authorized { entry, indexer, version }, Toll { entry, account: limited }))
     }
 
@@ -144,7 +152,7 @@ impl Known<'_> {
 }
 
 impl<'a> Authorized<'a> {
-    pub(super) fn into_parts(self) -> (&'a Entry, Indexer, u32) {
+    pub(super) fn into_parts(self) -> (&'a Entry, Indexer, Option<u32>) {
         (self.entry, self.indexer, self.version)
     }
 }

@@ -24,23 +24,26 @@ pub(super) async fn ask(
     now: Instant,
 ) -> Result<(Answer, Option<Answer>), Refusal> {
     let (entry, indexer, version) = request.into_parts();
-    let call = |&Version { ref volume, pool_size, read_count }: &Version| {
+    let (latest, newest) = entry.app.latest();
+    let call = |&Version { ref volume, pool_size, read_count }: &Version, may_be_stored| {
         entry.meter.count(core, AppCount::PoolReads);
         let (org_key, indexer) = (entry.org_key.clone(), indexer.clone());
-        engines.call(volume, Query { read_count, pool_size, org_key, indexer }, now)
+        engines.call(volume, Query { read_count, pool_size, org_key, indexer }, may_be_stored, now)
     };
     let refuse = |why| {
         let (count, refusal) = match why {
             Unanswered::Timeout => (AppCount::Timeouts, Refusal::Timeout),
             Unanswered::Overloaded => (AppCount::Overloaded, Refusal::Overloaded),
+            Unanswered::Disagreement => (AppCount::Timeouts, Refusal::Disagreement),
         };
         entry.meter.count(core, count);
         refusal
     };
+    // Every client enrols by naming no version.
+    let (version, is_enrolment) = (version.unwrap_or(latest), version.is_none());
     // Both calls are under way before either is waited for.
-    let (latest, newest) = entry.app.latest();
-    let asked = call(&entry.app.versions[version as usize - 1]);
-    let newer = (version < latest).then(|| call(newest));
+    let asked = call(&entry.app.versions[version as usize - 1], is_enrolment);
+    let newer = (version < latest).then(|| call(newest, true));
     let asked = (asked.await.map_err(refuse)?, version);
     let Some(newer) = newer else { return Ok((asked, None)) };
     // The login needs only the first. Its record can move to the latest version another time.

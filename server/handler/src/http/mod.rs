@@ -3,6 +3,7 @@
 mod forwarded;
 mod gate;
 mod lookup;
+mod nonce;
 mod path;
 mod refusals;
 mod response;
@@ -20,6 +21,7 @@ use hyper::http::request::Parts;
 use hyper::http::uri::Authority;
 
 pub(crate) use gate::Gate;
+pub use nonce::Nonce;
 pub use path::{Path, Route};
 pub(crate) use refusals::Refusals;
 pub use response::Refusal;
@@ -92,13 +94,14 @@ impl Handler {
             return Err(Refusal::Method.into());
         }
         let route = Route::parse(request.uri.path())?;
+        let nonce = request.uri.query().and_then(Nonce::find);
 
         sender.app = directory.apps.get(&route.path.app_id.digest());
         let entry = sender.app.ok_or(Refusal::UnknownApp)?;
         let known = self.gate.identify(entry, sender.address, &request.headers)?;
         sender.is_known = true;
         let Some(hash1) = &route.path.hash1 else {
-            return Ok(response::settings(known.app(), &host(&request, local)));
+            return Ok(response::settings(known.app(), &host(&request, local), nonce));
         };
         let (authorized, toll) = self.gate.authorize(known, &route, hash1, now)?;
         // hyper reuses the request's buffers once they are free.
@@ -106,7 +109,7 @@ impl Handler {
 
         let (asked, newer) = lookup::ask(&self.engines, self.core, authorized, now).await?;
         self.gate.settle(toll, &asked.0, now)?;
-        Ok(response::salts(&asked, newer.as_ref()))
+        Ok(response::salts(&asked, newer.as_ref(), nonce))
     }
 }
 

@@ -11,6 +11,8 @@ use hyper::header::{CACHE_CONTROL, CONTENT_TYPE, HeaderValue, RETRY_AFTER};
 use serde_json::json;
 use zeroize::Zeroizing;
 
+use super::Nonce;
+
 pub(crate) type Response = hyper::Response<Full<Cursor<Zeroizing<Vec<u8>>>>>;
 
 macro_rules! refusals {
@@ -48,6 +50,7 @@ refusals! {
     Token: "AppID Token Rejected",
     NoAccount: "AppID Needs An Account",
     AccountLimit: "Account Limit Exceeded",
+    Disagreement: "Computations Disagree",
 }
 
 impl Refusal {
@@ -83,8 +86,12 @@ impl Denial {
 }
 
 /// The Salt2 of the version asked for, and that of the latest if it is another.
-pub(super) fn salts(asked: &(Salt2, u32), newer: Option<&(Salt2, u32)>) -> Response {
-    let mut body = Zeroizing::new(Vec::with_capacity(336));
+pub(super) fn salts(
+    asked: &(Salt2, u32),
+    newer: Option<&(Salt2, u32)>,
+    nonce: Option<Nonce>,
+) -> Response {
+    let mut body = Zeroizing::new(Vec::with_capacity(384));
     let mut write = |s2_key: &[u8], vid_key: &[u8], (salt2, version): &(Salt2, u32)| {
         body.extend_from_slice(s2_key);
         let start = body.len();
@@ -97,14 +104,21 @@ pub(super) fn salts(asked: &(Salt2, u32), newer: Option<&(Salt2, u32)>) -> Respo
     if let Some(newer) = newer {
         write(br#","new_s2":""#, br#"","new_vid":"#, newer);
     }
+    if let Some(nonce) = nonce {
+        [r#","nonce":""#, nonce.as_str(), "\""].iter().for_each(|text| body.extend(text.bytes()));
+    }
     body.push(b'}');
     response("application/json", body)
 }
 
-/// What a client needs to know of its app. `host` stands in for an empty list of servers.
-pub(super) fn settings(app: &App, host: &str) -> Response {
+/// What a client needs to know of its app.
+///
+/// TapLink's clients need a server in the list, so `host` stands in for an empty one. Behind a proxy
+/// that may be an address which no client should use, so those that send a nonce are not told it.
+pub(super) fn settings(app: &App, host: &str, nonce: Option<Nonce>) -> Response {
     let settings = &app.settings;
-    let servers = if settings.servers.is_empty() { json!([host]) } else { json!(settings.servers) };
+    let needs_host = settings.servers.is_empty() && nonce.is_none();
+    let servers = if needs_host { json!([host]) } else { json!(settings.servers) };
     let mut body = json!({
         "lastModified": app.modified_ms,
         "version": app.latest().0,
@@ -112,6 +126,7 @@ pub(super) fn settings(app: &App, host: &str) -> Response {
         "timeout": settings.timeout_ms,
         "retries": settings.retries,
         "publicKey": settings.escrow_key,
+        "nonce": nonce.as_ref().map(Nonce::as_str),
     });
     body.as_object_mut().expect("it is an object").retain(|_, value| !value.is_null());
     response("application/json", body.to_string().into_bytes().into())

@@ -20,6 +20,7 @@ use tokio_rustls::TlsAcceptor;
 use super::acceptor::Accepted;
 use super::proxy::ProxyHeader;
 use super::table::{Phase, State, Table};
+use super::turns::Turns;
 use crate::http::{Ends, Handler};
 
 /// The most that a request's line and headers may have together.
@@ -30,6 +31,7 @@ pub(crate) struct Reception {
     /// The peers that begin with a PROXY header.
     pub(crate) proxy_protocol: Vec<Subnet>,
     pub(crate) tls: TlsAcceptor,
+    pub(crate) handshakes: Turns,
     pub(crate) handler: Handler,
     /// Whether the server is stopping, so that each response is its connection's last.
     pub(crate) draining: Cell<bool>,
@@ -48,7 +50,8 @@ async fn serve(
     Accepted { stream, seat }: Accepted,
     state: Rc<State>,
 ) -> Option<()> {
-    let (Reception { proxy_protocol, tls, handler, draining }, _seat) = (&*reception, seat);
+    let (Reception { proxy_protocol, tls, handshakes, handler, draining }, _seat) =
+        (&*reception, seat);
     let (mut peer, local) =
         (stream.peer_addr().ok()?.ip().to_canonical(), stream.local_addr().ok()?);
     stream.set_nodelay(true).and_then(|()| stream.set_nonblocking(true)).ok()?;
@@ -56,7 +59,7 @@ async fn serve(
     if proxy_protocol.iter().any(|subnet| subnet.contains(peer)) {
         peer = ProxyHeader::read(&mut stream).await?.unwrap_or(peer).to_canonical();
     }
-    let stream = tls.accept(stream).await.ok()?;
+    let stream = handshakes.take(tls.accept(stream)).await.ok()?;
     state.enter(Phase::Header);
 
     let state = &*state;

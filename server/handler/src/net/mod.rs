@@ -4,3 +4,4 @@ pub(crate) mod acceptor;
 pub(crate) mod connection;
 pub(crate) mod proxy;
 pub(crate) mod table;
+pub(crate) mod turns;

@@ -1,6 +1,7 @@
 //! The thread that does all of a server's talking with the registry, beside the request path.
 
 mod books;
+mod disputes;
 mod outages;
 
 use std::sync::atomic::AtomicBool;
@@ -14,6 +15,7 @@ use tokio::sync::watch;
 use tracing::{error, info, warn};
 
 use books::Books;
+use disputes::Disputes;
 use outages::Outages;
 
 use crate::Error;
@@ -53,6 +55,7 @@ struct Work {
     table_key: [u8; 16],
     books: Books,
     outages: Outages,
+    disputes: Disputes,
     notifier: Notifier,
     shared_at: Instant,
     heartbeat: Every,
@@ -92,6 +95,7 @@ impl Registrar {
             table_key,
             books: Books::default(),
             outages: Outages::default(),
+            disputes: Disputes::default(),
             notifier,
             shared_at: Instant::now(),
             heartbeat: Every::new(HEARTBEAT),
@@ -126,6 +130,7 @@ impl Work {
             let directory = self.directory();
             self.books.gather(&directory, now_ms() / 1000, self.settings.keep_counts);
             self.outages.look(&directory, registry.as_ref(), &self.notifier, &self.settings.notify);
+            self.disputes.look(&directory, &self.notifier, &self.settings.notify);
             let opened = match registry.take() {
                 Some(registry) => Ok(registry),
                 None if reconnect.is_due() => open(&self.settings),

@@ -97,7 +97,7 @@ impl Report {
                     .map_or_else(|why| format!("is not ready: {why}"), |()| "is ready".into());
                 self.add(
                     format!("the {kind} at {admin} is of an earlier release, and says only that it {says}"),
-                    "restart it, so that it runs this release and can be checked",
+                    "install this release there and restart it, so that it can be checked",
                 );
             }
             Ok(Daemon::Absent) if !is_named => {}
@@ -186,6 +186,13 @@ impl Report {
                     "the server at {admin} lacks the registry's key, and learns no new organization"
                 ),
                 "name the key's file as registry_key in its settings, and restart it",
+            );
+        }
+        for engine in state.engines.iter().filter(|engine| engine.disputes > 0) {
+            let (address, count) = (engine.address.escape_debug(), engine.disputes);
+            self.add(
+                format!("answers of the engine {address} that the server at {admin} found in dispute: {count}"),
+                "follow \"Engines that disagree\" in the runbook",
             );
         }
         let (used, unused): (Vec<_>, Vec<_>) = state.engines.iter().partition(|engine| engine.up);

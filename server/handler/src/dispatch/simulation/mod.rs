@@ -1,6 +1,8 @@
 //! The real dispatcher on a simulated network. `SIMULATION_SEED` replays one run, and
 //! `SIMULATION_RUNS` sets their number.
 
+mod miscomputing;
+
 use std::collections::{BTreeMap, HashMap};
 use std::time::{Duration, Instant};
 
@@ -8,7 +10,7 @@ use blindhash_packet::{Indexer, Name, OrgKey, Query, Reply, START_SILENCE, Salt2
 use blindhash_registry::{EngineAddress, Probe, Transport, Volume};
 use fastrand::Rng;
 
-use super::{Action, Dispatcher, LinkId, Standing, TICK, Unanswered};
+use super::{Action, Care, Dispatcher, LinkId, Standing, TICK, Unanswered};
 
 const DEADLINE: Duration = Duration::from_millis(400);
 /// The pool that the registry knows. Pool 1 differs beyond the first MB, and pool 2 everywhere.
@@ -31,6 +33,18 @@ struct Engine {
     silent_until_ms: u64,
     latency_ms: u64,
     asked: usize,
+    flaw: Option<Flaw>,
+    disputes: u64,
+}
+
+/// How an engine that passes every probe gets a quarter of the other requests wrong.
+#[derive(Clone, Copy)]
+enum Flaw {
+    /// The same ones, in the same way.
+    Steady,
+    Fleeting,
+    /// It gives the answer to the request before.
+    Swapping,
 }
 
 struct World {
@@ -38,7 +52,9 @@ struct World {
     start: Instant,
     now_ms: u64,
     faults: Faults,
-    dispatcher: Dispatcher<Query>,
+    /// That of the calls to come.
+    care: Care,
+    dispatcher: Dispatcher<(Query, Care)>,
     volume: Name,
     engines: Vec<Engine>,
     /// Each link's engine and standing.
@@ -46,6 +62,8 @@ struct World {
     in_flight: Vec<(u64, LinkId, Reply)>,
     calls: u64,
     answered: u64,
+    /// The wrong answers that a flaw may cause: to calls that are not computed twice.
+    wrong: u64,
     failed: Vec<Unanswered>,
 }
 
@@ -69,12 +87,15 @@ impl World {
             silent_until_ms: 0,
             latency_ms: 1,
             asked: 0,
+            flaw: None,
+            disputes: 0,
         };
         let mut world = Self {
             rng: Rng::with_seed(seed),
             start: Instant::now(),
             now_ms: 0,
             faults: Faults::default(),
+            care: Care::Once,
             // The TxID wraps early in every run.
             dispatcher: Dispatcher::new(DEADLINE, u32::MAX - 200),
             volume: "main".parse().unwrap(),
@@ -83,6 +104,7 @@ impl World {
             in_flight: Vec::new(),
             calls: 0,
             answered: 0,
+            wrong: 0,
             failed: Vec::new(),
         };
         world.register(&[1, 2], addresses.len());
@@ -125,7 +147,13 @@ impl World {
     fn call(&mut self, size_mb: u32) {
         self.calls += 1;
         let query = query(self.calls, size_mb, 64);
-        self.dispatcher.call(&self.volume, query.clone(), query, self.now());
+        self.dispatcher.call(
+            &self.volume,
+            query.clone(),
+            self.care,
+            (query, self.care),
+            self.now(),
+        );
         self.act();
     }
 
@@ -171,16 +199,17 @@ impl World {
                 Action::Send { link, tx_id, query, is_probe } => {
                     self.send(link, tx_id, &query, is_probe)
                 }
-                Action::Finish(query, Ok(salt2)) => {
-                    assert!(
-                        salt2 == answer(RIGHT_POOL, &query),
-                        "a wrong Salt2 at {} ms",
-                        self.now_ms
-                    );
+                Action::Finish((query, care), Ok(salt2)) => {
+                    let may_err =
+                        care != Care::Twice && self.engines.iter().any(|it| it.flaw.is_some());
+                    let is_right = salt2 == answer(RIGHT_POOL, &query);
+                    assert!(is_right || may_err, "a wrong Salt2 at {} ms", self.now_ms);
+                    self.wrong += u64::from(!is_right);
                     self.answered += 1;
                 }
                 Action::Finish(_, Err(why)) => self.failed.push(why),
                 Action::Report(link, standing) => self.links.get_mut(&link).unwrap().1 = standing,
+                Action::Dispute(link) => self.engines[self.links[&link].0].disputes += 1,
                 Action::Count(..) => {}
             }
         }
@@ -189,7 +218,7 @@ impl World {
     fn send(&mut self, link: LinkId, tx_id: u32, query: &Query, is_probe: bool) {
         let (at, faults) = (self.links[&link].0, self.faults);
         self.engines[at].asked += usize::from(!is_probe);
-        let Engine { pool, size_mb, silent_until_ms, latency_ms, .. } = self.engines[at];
+        let Engine { pool, size_mb, silent_until_ms, latency_ms, flaw, .. } = self.engines[at];
         let other = self.links.iter().filter(|(_, l)| l.0 != at).map(|(&id, _)| id).min();
         if let Some(other) = other.filter(|_| self.chance(faults.stray)) {
             self.in_flight.push((self.now_ms, other, Reply { tx_id, salt2: answer(7, query) }));
@@ -200,14 +229,21 @@ impl World {
         {
             return;
         }
+        let number = u64::from_le_bytes(*query.indexer.expose().first_chunk().unwrap());
+        let salt2 = match flaw.filter(|_| !is_probe) {
+            Some(Flaw::Steady) if number % 4 == 0 => answer(9, query),
+            Some(Flaw::Fleeting) if self.chance(25) => {
+                Salt2::new(std::array::from_fn(|_| self.rng.u8(..)))
+            }
+            Some(Flaw::Swapping) if number % 4 == 0 => {
+                answer(pool, &self::query(number - 1, 2, 64))
+            }
+            _ => answer(pool, query),
+        };
         for _ in 0..1 + u8::from(self.chance(faults.doubled)) {
             let delay = latency_ms
                 + if self.chance(faults.late) { self.rng.u64(..1500) } else { self.rng.u64(..3) };
-            self.in_flight.push((
-                self.now_ms + delay,
-                link,
-                Reply { tx_id, salt2: answer(pool, query) },
-            ));
+            self.in_flight.push((self.now_ms + delay, link, Reply { tx_id, salt2: salt2.clone() }));
         }
     }
 
@@ -243,6 +279,8 @@ fn no_call_gets_a_wrong_answer_whatever_happens() {
             let (at, ms, busy) =
                 (rng.usize(..count), rng.u64(..600), rng.choice([1, 10, 100]).unwrap());
             let (pool, size_mb) = (rng.choice([0, 0, 0, 1, 2]).unwrap(), rng.u32(1..=3));
+            world.care =
+                rng.choice([Care::Once, Care::Once, Care::Afterwards, Care::Twice]).unwrap();
             match rng.u8(..8) {
                 0..2 => world.restart(at, pool, size_mb),
                 // The server stalls with replies unread, and meanwhile the port changes hands.
