@@ -50,7 +50,8 @@ final class Blinder
     /** Stretches, asks and fails as a check does, with nothing to compare. */
     public function pretend(#[SensitiveParameter] string $password, Draft $draft, ?int $version): void
     {
-        $this->ask($password, $draft, $version);
+        // With no version, the server would take it for an enrolment, and compute it twice.
+        $this->ask($password, $draft, $version ?? ($this->transport->knownSettings()?->version ?: null));
     }
 
     /** @return array{string, ?string, Salts} Hash1, what was sent if that was not Hash1, and the answer. */

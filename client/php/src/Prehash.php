@@ -89,8 +89,8 @@ final class Prehash
     public function hash1(string $salt1, #[SensitiveParameter] string $password): string
     {
         return match ($this->kind) {
-            '' => hash_hmac('sha512', $password, $salt1, true),
-            'old' => hash_hmac('sha512', $this->function->digest($this->oldSalt, $password), $salt1, true),
+            '' => Hmac::checked($salt1, $password),
+            'old' => Hmac::checked($salt1, $this->function->digest($this->oldSalt, $password)),
             default => $this->function->digest($salt1, $password),
         };
     }
@@ -98,6 +98,6 @@ final class Prehash
     /** What the request carries, where that is not Hash1 and so need not wait for it. */
     public function unstretched(string $salt1, #[SensitiveParameter] string $password): ?string
     {
-        return $this->kind === 'con' ? hash_hmac('sha512', $password, $salt1, true) : null;
+        return $this->kind === 'con' ? Hmac::checked($salt1, $password) : null;
     }
 }

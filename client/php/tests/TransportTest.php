@@ -98,12 +98,12 @@ final class TransportTest extends TestCase
     {
         $variables = Service::get()->variables();
         $https = new Https($variables['BLINDHASH_CA_CERT'], $variables['BLINDHASH_TOKEN']);
-        $ask = static fn (string $word, ?Closure $meanwhile = null): string => $https->get(
+        $ask = static fn (string $word, ?Closure $meanwhile = null): string => json_decode($https->get(
             substr($variables['BLINDHASH_URL'], strlen('https://')),
             "/$variables[BLINDHASH_APP_ID]/" . md5($word),
             10_000,
             $meanwhile,
-        );
+        ))->s2;
         [$first, $second, $inner] = [$ask('first'), $ask('second'), null];
         $interrupt = static function () use ($ask, &$inner): void {
             $inner = $ask('second');

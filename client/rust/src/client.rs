@@ -266,7 +266,12 @@ impl Client {
             Some(typical) => Draft { salt1, ..Draft::of(typical) },
             None => self.draft(self.0.prehash.clone(), salt1),
         };
-        self.hash(password, &draft, typical.map(Record::version)).await.map(|_| Verdict::Mismatch)
+        // With no version, the server would take it for an enrolment, and compute it twice.
+        let version = match typical {
+            Some(typical) => Some(typical.version),
+            None => self.0.transport.latest_version().await.filter(|&version| version > 0),
+        };
+        self.hash(password, &draft, version).await.map(|_| Verdict::Mismatch)
     }
 
     /// The record at the latest version. Its format never goes back.

@@ -1,6 +1,7 @@
 //! The values of the protocol. Each prints no bytes and is wiped when dropped.
 
 use std::fmt;
+use std::hint::black_box;
 
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha512;
@@ -70,14 +71,14 @@ impl Hash1 {
     }
 
     pub(crate) fn keyed(salt1: &[u8], message: &[u8]) -> Self {
-        Self(Zeroizing::new(hmac(salt1, message).to_vec()))
+        Self(Zeroizing::new(agreed(|| hmac(salt1, black_box(message))).to_vec()))
     }
 }
 
 impl Salt2 {
     /// The final step: `HMAC-SHA512(Salt2, hash1)`.
     pub fn hash2(&self, hash1: &Hash1) -> Hash2 {
-        Hash2(Box::new(hmac(self.expose(), hash1.expose())))
+        Hash2(Box::new(agreed(|| hmac(self.expose(), black_box(hash1.expose())))))
     }
 
     /// The secret bytes.
@@ -123,6 +124,18 @@ pub(crate) fn hmac(key: &[u8], message: &[u8]) -> Zeroizing<[u8; 64]> {
     Zeroizing::new(mac.chain_update(message).finalize().into_bytes().into())
 }
 
+/// Computes until two results in a row agree, since one slip of the CPU would spoil a record for ever.
+fn agreed(mut compute: impl FnMut() -> Zeroizing<[u8; 64]>) -> Zeroizing<[u8; 64]> {
+    let mut before = compute();
+    loop {
+        let result = compute();
+        if result.ct_eq(&*before).into() {
+            return result;
+        }
+        before = result;
+    }
+}
+
 pub(crate) fn random<const N: usize>() -> Result<[u8; N], Error> {
     let mut bytes = [0; N];
     getrandom::fill(&mut bytes)
@@ -132,4 +145,17 @@ pub(crate) fn random<const N: usize>() -> Result<[u8; N], Error> {
 
 pub(crate) fn check_password(password: &[u8]) -> Result<(), Error> {
     if password.len() > crate::MAX_PASSWORD_BYTES { Err(Error::PasswordTooLong) } else { Ok(()) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_slip_in_either_computation_is_not_kept() {
+        for results in [[9, 1, 1, 0], [1, 9, 1, 1]] {
+            let mut results = results.into_iter();
+            assert_eq!(*agreed(|| Zeroizing::new([results.next().unwrap(); 64])), [1; 64]);
+        }
+    }
 }

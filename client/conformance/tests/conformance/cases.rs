@@ -28,6 +28,8 @@ struct Case {
     error: Option<String>,
     mentions: String,
     requests: Option<usize>,
+    connections: Option<usize>,
+    version: Option<String>,
 }
 
 #[derive(Default, Deserialize)]
@@ -35,6 +37,7 @@ struct Case {
 struct Conditions {
     latest: Option<u32>,
     escrow: bool,
+    released: bool,
     fault: Value,
 }
 
@@ -66,6 +69,15 @@ impl Case {
         let requests = service.server.state().paths.len();
         if self.requests.is_some_and(|expected| expected != requests) {
             return Err(format!("it made {requests} requests, and gave {answer}"));
+        }
+        let connections = service.server.state().asked_on.len();
+        if self.connections.is_some_and(|expected| expected != connections) {
+            return Err(format!("it asked on {connections} connections, and gave {answer}"));
+        }
+        let version = |path: &String| path.split('/').nth(3).map(String::from);
+        let asked = service.server.state().paths.first().and_then(version);
+        if self.version.is_some() && asked != self.version {
+            return Err(format!("it asked for version {asked:?}"));
         }
         let is_right = match (&self.ok, &self.error) {
             (Some(ok), None) => self.with_shapes(&answer["ok"], service) == *ok,
@@ -131,7 +143,7 @@ impl Case {
 impl Conditions {
     fn apply(&self, service: &Service) {
         let mut state = service.server.state();
-        state.latest = self.latest.unwrap_or(1);
+        (state.latest, state.released) = (self.latest.unwrap_or(1), self.released);
         if self.escrow {
             state.settings["publicKey"] = service.fill("<escrow key>").into();
         }

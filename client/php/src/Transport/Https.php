@@ -17,8 +17,9 @@ use SensitiveParameterValue;
 /**
  * One GET over kept-alive TLS connections.
  *
- * An answer does not say which request it is for, so one that is read by another request is a wrong Salt2. That rules
- * out curl_share_init_persistent(): after a fatal error, it hands on a connection whose answer is still due.
+ * A server before 0.3.0 does not say which request an answer is for, so one that another request reads is a wrong
+ * Salt2. That rules out curl_share_init_persistent(): after a fatal error, it hands on a connection whose answer is
+ * still due.
  *
  * @internal
  */
@@ -38,7 +39,7 @@ final class Https
     }
 
     /**
-     * The body of a 200 response.
+     * The body of a 200 response to this very request.
      *
      * @param ?Closure $meanwhile Work to do once the request has left. Its time does not count against the timeout.
      */
@@ -48,10 +49,10 @@ final class Https
         int $timeoutMs,
         #[SensitiveParameter] ?Closure $meanwhile,
     ): string {
-        [$multi, $curl] = $this->takeHandles();
-        [$head, $body] = ['', ''];
+        [$multi, $curl, $gaveNonce] = $this->takeHandles();
+        [$head, $body, $nonce] = ['', '', bin2hex(random_bytes(16))];
         curl_setopt_array($curl, [
-            CURLOPT_URL => "https://$server$path",
+            CURLOPT_URL => "https://$server$path?nonce=$nonce",
             CURLOPT_HEADERFUNCTION => self::collect($head),
             CURLOPT_WRITEFUNCTION => self::collect($body),
         ]);
@@ -63,9 +64,26 @@ final class Https
             throw self::describe($server, $result, curl_error($curl));
         }
         $status = curl_getinfo($curl, CURLINFO_RESPONSE_CODE);
-        // Only a request that ended whole gives its handles back.
-        $this->idle = new SensitiveParameterValue([self::process(), $multi, $curl]);
+        $gave = ($gaveNonce[$server] ?? false) && curl_getinfo($curl, CURLINFO_NUM_CONNECTS) === 0;
+        $gaveNonce[$server] = $status === 200 ? self::checkNonce($server, $body, $nonce, $gave) : $gave;
+        // Only a request that ended whole, with its own reply, gives its handles back.
+        $this->idle = new SensitiveParameterValue([self::process(), $multi, $curl, $gaveNonce]);
         return $status === 200 ? $body : throw Refusal::read($server, $status, $head, $body);
+    }
+
+    /** Whether the reply has a nonce. A server that has given one on a connection always does. */
+    private static function checkNonce(
+        string $server,
+        #[SensitiveParameter] string $body,
+        string $nonce,
+        bool $hasGiven,
+    ): bool {
+        return match (json_decode($body, true)['nonce'] ?? null) {
+            $nonce => true,
+            null => $hasGiven ? throw new UnavailableException($server, 'the reply does not name its request') : false,
+            default
+                => throw new UnavailableException($server, 'the reply is for another request; a proxy may be caching'),
+        };
     }
 
     /** curl's result, or null if the time ran out. */
@@ -101,13 +119,13 @@ final class Https
         };
     }
 
-    /** @return array{CurlMultiHandle, CurlHandle} */
+    /** @return array{CurlMultiHandle, CurlHandle, array<string, bool>} And which connections gave a nonce. */
     private function takeHandles(): array
     {
-        [$process, $multi, $curl] = $this->idle?->getValue() ?? [null, null, null];
+        [$process, $multi, $curl, $gaveNonce] = $this->idle?->getValue() ?? [null, null, null, null];
         $this->idle = null;
         // A forked child would read its parent's answers.
-        return $process === self::process() ? [$multi, $curl] : [curl_multi_init(), $this->open()];
+        return $process === self::process() ? [$multi, $curl, $gaveNonce] : [curl_multi_init(), $this->open(), []];
     }
 
     /** Shared hosts may disable getmypid(). */

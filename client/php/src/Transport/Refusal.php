@@ -17,7 +17,8 @@ use BlindHash\Exception\UnavailableException;
  */
 final class Refusal
 {
-    private const MAX_RETRY_AFTER_SECONDS = 3600;
+    /** The longest period that an account's limit can have. */
+    private const MAX_RETRY_AFTER_SECONDS = 30 * 24 * 3600;
 
     public static function read(string $server, int $status, string $head, string $body): BlindHashException
     {

@@ -11,13 +11,15 @@ use hyper::http::uri::{PathAndQuery, Scheme};
 use hyper::{Request, Uri};
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::Client;
-use hyper_util::client::legacy::connect::HttpConnector;
+use hyper_util::client::legacy::connect::capture_connection;
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use rustls::{ClientConfig, RootCertStore};
 use zeroize::Zeroizing;
 
+use super::connection::Connector;
+use super::nonce::Nonce;
 use super::{Address, certificate, reply};
 use crate::Error;
 
@@ -30,7 +32,7 @@ const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
 type Failure = Box<dyn StdError + Send + Sync>;
 
 pub(super) struct Https {
-    client: Client<HttpsConnector<HttpConnector>, Empty<Bytes>>,
+    client: Client<HttpsConnector<Connector>, Empty<Bytes>>,
     roots: Arc<RootCertStore>,
     authorization: Option<HeaderValue>,
 }
@@ -52,34 +54,42 @@ impl Https {
             .map_err(|error| Error::System(format!("cannot set up TLS: {error}")))?
             .with_root_certificates(Arc::clone(&roots))
             .with_no_client_auth();
-        let mut tcp = HttpConnector::new();
-        tcp.enforce_http(false);
-        tcp.set_nodelay(true);
         let connector = HttpsConnectorBuilder::new().with_tls_config(tls).https_only();
         let client = Client::builder(TokioExecutor::new())
             .pool_timer(TokioTimer::new())
             .pool_idle_timeout(IDLE_TIMEOUT)
-            .build(connector.enable_http1().wrap_connector(tcp));
+            .build(connector.enable_http1().wrap_connector(Connector::new()));
         Ok(Self { client, roots, authorization })
     }
 
-    /// The body of a 200 response. The path is a secret, given in pieces.
+    /// The body of a 200 response to this very request. The path is a secret, given in pieces.
     pub(super) async fn get(
         &self,
         server: &Address,
         path: &[&str],
         timeout: Duration,
     ) -> Result<Bytes, Error> {
+        let nonce = Nonce::new()?;
         let exchange = async {
-            let path = Bytes::from_owner(Zeroizing::new(path.concat().into_bytes()));
+            let path = [path, &["?nonce=", &nonce.0]].concat().concat();
+            let path = Bytes::from_owner(Zeroizing::new(path.into_bytes()));
             let uri = Uri::builder()
                 .scheme(Scheme::HTTPS)
                 .authority(server.authority())
                 .path_and_query(PathAndQuery::from_maybe_shared(path)?);
             let mut request = Request::get(uri.build()?).body(Empty::new())?;
             request.headers_mut().extend(self.authorization.clone().map(|it| (AUTHORIZATION, it)));
+            let connection = capture_connection(&mut request);
             let (head, body) = self.client.request(request).await?.into_parts();
-            Ok::<_, Failure>((head, Limited::new(body, MAX_BODY_BYTES).collect().await?.to_bytes()))
+            let body = Limited::new(body, MAX_BODY_BYTES).collect().await?.to_bytes();
+            if head.status == 200 {
+                let gave_nonce = head.extensions.get().ok_or("the reply has no connection")?;
+                // The replies on that connection may all be out of step.
+                let close =
+                    |_: &_| connection.connection_metadata().iter().for_each(|it| it.poison());
+                nonce.check(&body, gave_nonce).inspect_err(close)?;
+            }
+            Ok::<_, Failure>((head, body))
         };
         match tokio::time::timeout(timeout, exchange).await {
             Ok(Ok((head, body))) if head.status == 200 => Ok(body),

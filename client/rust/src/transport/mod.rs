@@ -2,7 +2,9 @@
 
 mod address;
 mod certificate;
+mod connection;
 mod https;
+mod nonce;
 mod reply;
 mod servers;
 mod settings;

@@ -10,7 +10,8 @@ use zeroize::Zeroizing;
 use super::Address;
 use crate::{Error, Salt2};
 
-const MAX_RETRY_AFTER_SECONDS: u64 = 3600;
+/// The longest period that an account's limit can have.
+const MAX_RETRY_AFTER_SECONDS: u64 = 30 * 24 * 3600;
 
 /// Each Salt2 with its version.
 pub(crate) struct Salts {

@@ -1,5 +1,6 @@
 //! A stand-in for the service, whose Salt2 is `HMAC(AppID || version || any Account, Hash1)`.
 
+use std::collections::BTreeSet;
 use std::convert::Infallible;
 use std::sync::{Arc, Mutex, MutexGuard};
 
@@ -34,7 +35,11 @@ pub(crate) struct State {
     pub(crate) fault: Option<Fault>,
     /// If it is set, a request without it is refused.
     pub(crate) token: Option<String>,
+    /// Whether it ignores the query, as servers before 0.3.0 do.
+    pub(crate) released: bool,
     pub(crate) connections: usize,
+    /// The connections on which a Salt2 was asked for, by their number.
+    pub(crate) asked_on: BTreeSet<usize>,
     /// The path of each request for a Salt2.
     pub(crate) paths: Vec<String>,
 }
@@ -43,7 +48,8 @@ pub(crate) struct State {
 #[derive(Clone)]
 pub(crate) enum Fault {
     Silence,
-    /// A status and a body, in which `PATH` stands for the request's path.
+    /// A status and a body, in which `PATH` stands for the request's path. A JSON object gets the
+    /// request's nonce, unless it has that key.
     Reply(u16, String),
 }
 
@@ -72,7 +78,9 @@ impl Server {
             settings,
             fault: None,
             token: None,
+            released: false,
             connections: 0,
+            asked_on: BTreeSet::new(),
             paths: Vec::new(),
         };
         let state = Arc::new(Mutex::new(state));
@@ -110,10 +118,17 @@ async fn serve(listener: TcpListener, tls: TlsAcceptor, state: Arc<Mutex<State>>
         let (stream, _) = listener.accept().await.unwrap();
         stream.set_nodelay(true).unwrap();
         state.lock().unwrap().connections += 1;
+        let number = state.lock().unwrap().connections;
         let (handshake, state) = (tls.accept(stream), state.clone());
         let service = service_fn(move |request| {
             let shown = request.headers().get("authorization").map(|it| it.to_str().unwrap());
-            let reply = state.lock().unwrap().reply(request.uri().path(), shown);
+            let mut state = state.lock().unwrap();
+            state.asked_on.extend(request.uri().path()[1..].contains('/').then_some(number));
+            let nonce = request.uri().query().unwrap().strip_prefix("nonce=").unwrap();
+            assert_eq!(base16ct::lower::decode_vec(nonce).unwrap().len(), 16);
+            let reply = state.reply(request.uri().path(), shown).map(|(status, body)| {
+                (status, if state.released { body } else { with_nonce(body, nonce) })
+            });
             async {
                 let Some((status, body)) = reply else { return std::future::pending().await };
                 let response = Response::builder().status(status).header("Retry-After", "7");
@@ -125,6 +140,13 @@ async fn serve(listener: TcpListener, tls: TlsAcceptor, state: Arc<Mutex<State>>
             http1::Builder::new().serve_connection(stream, service).await.ok()
         });
     }
+}
+
+fn with_nonce(body: String, nonce: &str) -> String {
+    let Ok(Value::Object(mut keys)) = serde_json::from_str(&body) else { return body };
+    keys.entry("nonce").or_insert(nonce.into());
+    keys.retain(|key, value| key != "nonce" || !value.is_null());
+    Value::Object(keys).to_string()
 }
 
 impl State {
