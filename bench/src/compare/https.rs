@@ -72,7 +72,11 @@ pub(super) fn compare(bench: &Bench, volume: &ScratchVolume) -> Result<Vec<Compa
         Ok([(ours.0, theirs.0), (ours.1, theirs.1)])
     })?;
     let guarded = || Ok(ours(&guarded_id, &token)?.1);
-    Ok(vec![cost, rate, bench.turns.alternate(guards, guarded, || Ok(plain()?.1))?])
+    let guards = bench.turns.alternate(guards, guarded, || Ok(plain()?.1))?;
+    Ok([cost, rate, guards]
+        .into_iter()
+        .chain(super::storm::compare(bench, &service.target)?)
+        .collect())
 }
 
 /// `dir` holds the certificate and its key.

@@ -11,6 +11,7 @@ mod https;
 mod intel;
 mod parity;
 mod profile;
+mod storm;
 mod verification;
 
 use std::path::PathBuf;
@@ -71,7 +72,7 @@ pub(crate) struct Args {
 enum Group {
     /// Each kernel against the reference, and against Intel's multi-buffer SHA-512
     Function,
-    /// The server and a memory engine against nginx, and with its guards on, loaded by wrk
+    /// The server and a memory engine against nginx, with its guards on, and in a storm of handshakes
     Https,
     /// Making parity and repairing, against par2
     Parity,

@@ -13,10 +13,10 @@ local random = math.random
 
 function init()
   math.randomseed(seed)
-  local path = "/" .. os.getenv("BLINDHASH_APP_ID") .. "/" .. string.rep("0", 104) .. "%08x%08x%08x"
+  local path = "/" .. os.getenv("BLINDHASH_APP_ID") .. "/" .. string.rep("0", 104) .. "%08x%08x%08x/1"
   local token = os.getenv("BLINDHASH_TOKEN")
   if token ~= "" then
-    path = path .. "/0/" .. string.rep("0", 16) .. "%08x%08x"
+    path = path .. "/" .. string.rep("0", 16) .. "%08x%08x"
     wrk.headers["Authorization"] = "Bearer " .. token
   end
   template = wrk.format("GET", path)

@@ -75,21 +75,47 @@ impl Site {
 
     /// Connects, and makes a full handshake.
     pub(crate) fn greet(&self, address: SocketAddr) -> Result<(TcpStream, ClientConnection)> {
-        let mut socket = TcpStream::connect_timeout(&address, CONNECT_TIMEOUT)?;
-        socket.set_nodelay(true)?;
-        socket.set_read_timeout(Some(CONNECT_TIMEOUT))?;
-        let mut tls = ClientConnection::new(Arc::clone(&self.tls), self.name.clone())?;
+        let (mut socket, mut tls) = self.dial(address)?;
         while tls.is_handshaking() {
             tls.complete_io(&mut socket).context("the TLS handshake failed")?;
         }
         Ok((socket, tls))
+    }
+
+    /// Begins so many handshakes at one moment, and ends them. The server may shed some.
+    pub(crate) fn storm(&self, address: SocketAddr, count: usize) -> Result<()> {
+        let mut all = (0..count).map(|_| self.dial(address)).collect::<Result<Vec<_>>>()?;
+        all.iter_mut().try_for_each(|(socket, tls)| tls.write_tls(socket).map(drop))?;
+        all.iter_mut().for_each(|(socket, tls)| _ = tls.complete_io(socket));
+        Ok(())
+    }
+
+    fn dial(&self, address: SocketAddr) -> Result<(TcpStream, ClientConnection)> {
+        let socket = TcpStream::connect_timeout(&address, CONNECT_TIMEOUT)?;
+        socket.set_nodelay(true)?;
+        socket.set_read_timeout(Some(CONNECT_TIMEOUT))?;
+        Ok((socket, ClientConnection::new(Arc::clone(&self.tls), self.name.clone())?))
+    }
+
+    /// A login names its version. It is 0 if the server does not say, and the load then shows why.
+    fn latest_version(&self, address: SocketAddr) -> Result<u64> {
+        let (mut socket, mut tls) = self.greet(address)?;
+        let (mut stream, mut text) = (rustls::Stream::new(&mut tls, &mut socket), String::new());
+        let (app_id, host) = (self.app_id.expose_hex(), self.name.to_str());
+        write!(stream, "GET /{} HTTP/1.1\r\nHost: {host}\r\nConnection: close\r\n\r\n", *app_id)?;
+        let _ = stream.take(MAX_RESPONSE_BYTES as u64).read_to_string(&mut text);
+        let body = text.split_once("\r\n\r\n").map_or("", |(_, body)| body);
+        let settings: serde_json::Value = serde_json::from_str(body).unwrap_or_default();
+        Ok(settings["version"].as_u64().unwrap_or(0))
     }
 }
 
 impl Https {
     pub(super) fn open(address: SocketAddr, site: &Site, connections: usize) -> Result<Self> {
         let (app_id, host) = (site.app_id.expose_hex(), site.name.to_str());
-        let request = format!("GET /{}/{:0128} HTTP/1.1\r\nHost: {host}\r\n\r\n", *app_id, 0);
+        let version = site.latest_version(address)?;
+        let request =
+            format!("GET /{}/{:0128}/{version} HTTP/1.1\r\nHost: {host}\r\n\r\n", *app_id, 0);
         let mut link = Self {
             address,
             site: site.clone(),
