@@ -29,6 +29,6 @@ final class Draft
     /** The name, in hex, under which the service counts the guesses at this record. */
     public function account(): ?string
     {
-        return $this->perAccount ? substr(hash('sha512', "blindhash account$this->salt1"), 0, 32) : null;
+        return $this->perAccount ? bin2hex(substr(Twice::sha512("blindhash account$this->salt1"), 0, 16)) : null;
     }
 }

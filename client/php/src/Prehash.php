@@ -89,8 +89,8 @@ final class Prehash
     public function hash1(string $salt1, #[SensitiveParameter] string $password): string
     {
         return match ($this->kind) {
-            '' => Hmac::checked($salt1, $password),
-            'old' => Hmac::checked($salt1, $this->function->digest($this->oldSalt, $password)),
+            '' => Twice::hmac($salt1, $password),
+            'old' => Twice::hmac($salt1, $this->function->digest($this->oldSalt, $password)),
             default => $this->function->digest($salt1, $password),
         };
     }
@@ -98,6 +98,6 @@ final class Prehash
     /** What the request carries, where that is not Hash1 and so need not wait for it. */
     public function unstretched(string $salt1, #[SensitiveParameter] string $password): ?string
     {
-        return $this->kind === 'con' ? Hmac::checked($salt1, $password) : null;
+        return $this->kind === 'con' ? Twice::hmac($salt1, $password) : null;
     }
 }

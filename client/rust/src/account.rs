@@ -1,6 +1,11 @@
 //! The name under which the service counts the guesses at one record.
 
+use std::hint::black_box;
+
 use sha2::{Digest, Sha512};
+use zeroize::Zeroizing;
+
+use crate::hashes::agreed;
 
 /// It enters the function, so a request that lies about it gets a useless answer.
 #[derive(Clone, Copy)]
@@ -8,7 +13,8 @@ pub(crate) struct Account([u8; 16]);
 
 impl Account {
     pub(crate) fn of(salt1: &[u8]) -> Self {
-        let digest = Sha512::new_with_prefix("blindhash account").chain_update(salt1).finalize();
+        let hash = || Sha512::new_with_prefix("blindhash account").chain_update(black_box(salt1));
+        let digest = agreed(|| Zeroizing::new(hash().finalize().into()));
         Self(std::array::from_fn(|index| digest[index]))
     }
 

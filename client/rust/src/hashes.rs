@@ -125,7 +125,7 @@ pub(crate) fn hmac(key: &[u8], message: &[u8]) -> Zeroizing<[u8; 64]> {
 }
 
 /// Computes until two results in a row agree, since one slip of the CPU would spoil a record for ever.
-fn agreed(mut compute: impl FnMut() -> Zeroizing<[u8; 64]>) -> Zeroizing<[u8; 64]> {
+pub(crate) fn agreed(mut compute: impl FnMut() -> Zeroizing<[u8; 64]>) -> Zeroizing<[u8; 64]> {
     let mut before = compute();
     loop {
         let result = compute();

@@ -5,7 +5,7 @@ declare(strict_types=1);
 namespace BlindHash\Transport;
 
 use BlindHash\Exception\UnavailableException;
-use BlindHash\Hmac;
+use BlindHash\Twice;
 use SensitiveParameter;
 use SensitiveParameterValue;
 
@@ -49,7 +49,7 @@ final class Salts
     /** The final step. */
     public function hash2(#[SensitiveParameter] string $hash1): string
     {
-        return Hmac::checked($this->salt2->getValue(), $hash1);
+        return Twice::hmac($this->salt2->getValue(), $hash1);
     }
 
     private static function salt2(string $server, #[SensitiveParameter] mixed $hex): SensitiveParameterValue

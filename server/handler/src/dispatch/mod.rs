@@ -148,6 +148,11 @@ impl<W> Dispatcher<W> {
             tries: 0,
         });
         self.attempt(call, None, now);
+        // Both are asked at once. Clients before 0.3.0 name no version for an unknown user, who must
+        // not take longer than a real one.
+        if let (Care::Twice, Some(first)) = (care, self.calls[call].attempts[0]) {
+            self.attempt(call, Some(self.links[self.sent[&first].link].address), now);
+        }
     }
 
     /// Takes a reply that came over `link`. For a datagram, `arrived` is when it reached the socket,
@@ -244,8 +249,7 @@ impl<W> Dispatcher<W> {
     fn attempt(&mut self, call: usize, avoid: Option<EngineAddress>, now: Instant) {
         let Call { route, ref query, ref votes, attempts, .. } = self.calls[call];
         let Some(number) = attempts.iter().position(Option::is_none) else { return };
-        // An engine checks its own answer only if no other is in use, and settles no dispute.
-        let may_repeat = votes.count() == 1 && !self.has_fresh_engine(call, now);
+        let may_repeat = self.may_repeat(call, now);
         let penalty = |link: LinkId| {
             let state = &self.links[link];
             let fit = state.serves(query, now) && (may_repeat || !votes.has(state.address.socket));
@@ -257,6 +261,11 @@ impl<W> Dispatcher<W> {
             Some(self.send(link, Purpose::Attempt { call, number }, now));
         self.calls[call].tries += 1;
         self.escort(link, now);
+    }
+
+    /// An engine checks its own answer only if no other is in use, and settles no dispute.
+    fn may_repeat(&self, call: usize, now: Instant) -> bool {
+        self.calls[call].votes.count() == 1 && !self.has_fresh_engine(call, now)
     }
 
     /// Whether an engine that has not answered this call is fit for it.
@@ -295,20 +304,31 @@ impl<W> Dispatcher<W> {
         let Some((call, link, latency)) = self.take_attempt(tx_id, now) else { return };
         self.routes[self.calls[call].route].observe(latency, self.deadline / 4);
         self.actions.push_back(Action::Count(link, Some(latency)));
-        let Call { care, votes, waiter, .. } = &mut self.calls[call];
-        if *care == Care::Once || votes.add(self.links[link].address.socket, &salt2) {
+        if self.calls[call].care == Care::Once {
             return self.finish(call, Ok(salt2), now);
         }
-        let given = waiter.take_if(|_| *care == Care::Afterwards);
-        self.actions.extend(given.map(|waiter| Action::Finish(waiter, Ok(salt2))));
-        // A third engine may settle a dispute.
-        let count = votes.count();
-        if count == 3 || count == 2 && !self.has_fresh_engine(call, now) {
+        // Another engine may have come into use since this one was asked again.
+        let engine = self.links[link].address.socket;
+        if !self.calls[call].votes.has(engine) || self.may_repeat(call, now) {
+            let Call { care, votes, waiter, .. } = &mut self.calls[call];
+            if votes.add(engine, &salt2) {
+                return self.finish(call, Ok(salt2), now);
+            }
+            let given = waiter.take_if(|_| *care == Care::Afterwards);
+            self.actions.extend(given.map(|waiter| Action::Finish(waiter, Ok(salt2))));
+        }
+        self.seek_another_answer(call, now);
+    }
+
+    /// A third engine may settle a dispute.
+    fn seek_another_answer(&mut self, call: usize, now: Instant) {
+        let (count, has_fresh) = (self.calls[call].votes.count(), self.has_fresh_engine(call, now));
+        if count == 3 || count == 2 && !has_fresh {
             return self.finish(call, Err(Unanswered::Disagreement), now);
         }
-        // What other engines have been asked already may serve as the next answer.
         for tx_id in self.calls[call].attempts.into_iter().flatten() {
-            if self.calls[call].votes.has(self.links[self.sent[&tx_id].link].address.socket) {
+            let engine = self.links[self.sent[&tx_id].link].address.socket;
+            if has_fresh && self.calls[call].votes.has(engine) {
                 self.abandon(tx_id, now);
             }
         }

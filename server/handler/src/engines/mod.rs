@@ -33,6 +33,7 @@ const SAMPLE: u64 = 100;
 type Waiter = oneshot::Sender<Result<Salt2, Unanswered>>;
 
 pub(crate) struct Engines {
+    pub(crate) deadline: Duration,
     core: usize,
     logins: Cell<u64>,
     dispatcher: RefCell<Dispatcher<Waiter>>,
@@ -63,6 +64,7 @@ impl Engines {
         let dispatcher =
             Dispatcher::new(deadline, getrandom::u32().unwrap_or(fastrand::u32(..))).into();
         let engines = Rc::new(Self {
+            deadline,
             core,
             logins: Cell::new(0),
             dispatcher,

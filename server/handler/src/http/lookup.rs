@@ -47,5 +47,6 @@ pub(super) async fn ask(
     let asked = (asked.await.map_err(refuse)?, version);
     let Some(newer) = newer else { return Ok((asked, None)) };
     // The login needs only the first. Its record can move to the latest version another time.
-    Ok((asked, newer.await.ok().map(|salt2| (salt2, latest))))
+    let newer = tokio::time::timeout(engines.deadline / 4, newer).await;
+    Ok((asked, newer.ok().and_then(Result::ok).map(|salt2| (salt2, latest))))
 }

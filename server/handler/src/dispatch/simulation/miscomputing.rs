@@ -79,3 +79,25 @@ fn a_login_that_is_checked_afterwards_does_not_wait_and_does_not_fail() {
     assert_eq!((world.settle(), disputes(&world)), (vec![], vec![100; 2]));
     assert!(world.wrong > 0);
 }
+
+#[test]
+fn an_engine_that_comes_into_use_during_a_call_checks_it() {
+    let mut world = world(&MIXED[..2], Flaw::Steady, Care::Twice);
+    world.register(&[1, 2], 1);
+    world.engines[0].latency_ms = 30;
+    (0..4).for_each(|_| world.call(2));
+    world.register(&[1, 2], 2);
+    assert_eq!(world.settle(), [Unanswered::Disagreement]);
+}
+
+#[test]
+fn computing_twice_takes_no_longer_than_once() {
+    for engines in [&MIXED[1..2], &MIXED[..2]] {
+        let mut world = World::new(1, engines);
+        world.engines.iter_mut().for_each(|engine| engine.latency_ms = 30);
+        world.care = Care::Twice;
+        world.call(2);
+        world.run(40, 0);
+        assert_eq!(world.answered, 1);
+    }
+}
