@@ -4,15 +4,17 @@
 //! speed can change by a quarter within a second, which would hide a small gain from longer turns.
 
 use std::path::Path;
+use std::sync::Barrier;
 use std::time::Instant;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use blindhash_packet::ReadCount;
 
 use super::{Bench, udp_target};
 use crate::comparison::{Comparison, Goal};
 use crate::host::{Build, cpu_time, on_cores};
 use crate::link::Transport;
+use crate::load::Target;
 use crate::options::Tuning;
 use crate::scratch::{ScratchVolume, Service};
 use crate::turns::in_turn;
@@ -38,7 +40,9 @@ pub(super) fn compare(
             Ok((udp_target(&engine, volume)?, engine))
         };
         let cost = line(&format!("The engine's CPU a request, --io {io}"), Some(Goal::NO_SLOWER));
-        lines.push(restarting(bench, cost, sides, start, |(target, _)| bench.cost(target))?);
+        lines.push(restarting(bench, cost, sides, start, |(target, _), both| {
+            request_cost(bench, target, both)
+        })?);
     }
 
     let engine = volume.start_engine("memory", &bench.tuning, core)?;
@@ -48,9 +52,11 @@ pub(super) fn compare(
         Ok(service)
     };
     let cost = line("The server's CPU a request", Some(Goal::NO_SLOWER));
-    lines.push(restarting(bench, cost, sides, start, |service| bench.cost(&service.target))?);
+    lines.push(restarting(bench, cost, sides, start, |service, both| {
+        request_cost(bench, &service.target, both)
+    })?);
     let cost = line("The server's CPU a TLS handshake", None);
-    lines.push(restarting(bench, cost, sides, start, |service| handshake_cost(bench, service))?);
+    lines.push(restarting(bench, cost, sides, start, |service, _| handshake_cost(bench, service))?);
     Ok(lines)
 }
 
@@ -59,22 +65,30 @@ fn restarting<'a, T: Sync>(
     line: Comparison,
     [ours, theirs]: [&'a Tuning; 2],
     start: impl Fn(&'a Tuning) -> Result<T>,
-    measure: impl Fn(&T) -> Result<f64> + Sync,
+    measure: impl Fn(&T, &Barrier) -> Result<f64> + Sync,
 ) -> Result<Comparison> {
     let mut running = None;
     let [line] = bench.turns.take([line], |round| {
         let kept = running.take().filter(|_| !round.is_multiple_of(ROUNDS_A_START));
         let fresh = || in_turn(round / ROUNDS_A_START, || start(ours), || start(theirs));
         let (ours, theirs) = &*running.insert(kept.map_or_else(fresh, Ok)?);
+        let (measure, both) = (&measure, &Barrier::new(2));
         std::thread::scope(|scope| {
-            let measure = &measure;
-            let begin = |side| Ok(scope.spawn(move || measure(side)));
+            let begin = |side| Ok(scope.spawn(move || measure(side, both)));
             let (ours, theirs) = in_turn(round, || begin(ours), || begin(theirs))?;
             let [ours, theirs] = [ours, theirs].map(|it| it.join().expect("a load does not panic"));
             Ok([(ours?, theirs?)])
         })
     })?;
     Ok(line)
+}
+
+fn request_cost(bench: &Bench, target: &Target, both: &Barrier) -> Result<f64> {
+    bench
+        .saturating(1)
+        .run_with(target, both)?
+        .cpu_us_per_answer()
+        .context("no answer came in time")
 }
 
 fn handshake_cost(bench: &Bench, Service { target, server, .. }: &Service) -> Result<f64> {

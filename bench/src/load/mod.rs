@@ -7,6 +7,7 @@ mod sweep;
 mod tally;
 mod verdict;
 
+use std::sync::Barrier;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
@@ -47,7 +48,12 @@ pub(crate) struct Load<'a> {
 impl Load<'_> {
     /// Runs the load, then checks a sample of the replies. A wrong one is an error.
     pub(crate) fn run(&self, target: &Target) -> Result<Step> {
-        let (tally, usage) = self.generate(target)?;
+        self.run_with(target, &Barrier::new(1))
+    }
+
+    /// The same, which begins once each load that shares `others` has made its connections.
+    pub(crate) fn run_with(&self, target: &Target, others: &Barrier) -> Result<Step> {
+        let (tally, usage) = self.generate(target, others)?;
         let address = target.destination.address;
         ensure!(
             tally.ever_answered,
@@ -66,11 +72,13 @@ impl Load<'_> {
         Ok(Step::new(self, tally, usage))
     }
 
-    fn generate(&self, target: &Target) -> Result<(Tally, Usage)> {
+    fn generate(&self, target: &Target, others: &Barrier) -> Result<(Tally, Usage)> {
         let threads = self.cores.len().min(self.concurrency);
         let share = |thread: usize| (self.concurrency + thread) / threads;
         let connect = |thread| target.destination.connect(&target.oracle.query, share(thread));
-        let links = (0..threads).map(connect).collect::<Result<Vec<_>>>()?;
+        let links = (0..threads).map(connect).collect::<Result<Vec<_>>>();
+        others.wait();
+        let links = links?;
         let warm_up = (self.duration / 4).min(Duration::from_secs(1));
         let (start, window) = (Instant::now(), warm_up..warm_up + self.duration);
         std::thread::scope(|scope| {
