@@ -6,7 +6,7 @@ use std::sync::Arc;
 use blindhash_kernels::Kernel;
 use blindhash_packet::Name;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Unfit};
 use crate::listing::{Listing, Presence};
 use crate::plan::{self, Goal, Plan};
 use crate::survey::{self, Kinship, Survey};
@@ -125,14 +125,14 @@ impl<'a> Command<'a> {
         for (mount, listing) in listings.iter().enumerate().filter(|&(it, _)| is_locked(it)) {
             let before = foreseen.listings[mount].site.device;
             if listing.presence != Presence::Directory || listing.site.device != before {
-                return Err(Error::Changed { path: listing.dir.path().into() });
+                return Err(Unfit::Changed { path: listing.dir.path().into() }.into());
             }
         }
         let survey = self.survey((listings, leaving), Depth::Copies)?;
         let findings = survey.findings.clone();
         let plan = self.plan_from(survey)?;
         if let Some(mount) = plan.mounts().into_iter().find(|&mount| !is_locked(mount)) {
-            return Err(Error::Changed { path: plan.listings[mount].dir.path().into() });
+            return Err(Unfit::Changed { path: plan.listings[mount].dir.path().into() }.into());
         }
         plan.warnings.iter().for_each(|warning| warn(warning));
 

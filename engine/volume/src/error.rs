@@ -55,42 +55,6 @@ pub enum Error {
          if they belong to this one, copy volume.json and spec there from another mount"
     )]
     Unidentified { path: PathBuf },
-    #[error(
-        "{path} and the other mounts may hold different volumes: its spec.next lists another growth\n  \
-         leave it out; or, if that growth was never signed, remove spec.next there"
-    )]
-    OtherGrowth { path: PathBuf },
-    #[error(
-        "the mounts {0} and {1} are the same drive: they have one label\n  \
-         give only one; if the other is a clone, or a drive that it replaced, and is to join too, {RELABEL}"
-    )]
-    Doubled(PathBuf, PathBuf),
-    #[error(
-        "{path} is not one of the same drives as the other mounts: {reason}\n  \
-         leave it out if it is a backup or another host's; if it does belong, {RELABEL}"
-    )]
-    Outsider { path: PathBuf, reason: &'static str },
-    #[error(
-        "the volume has {expected} mounts, and {} are given; missing is the drive that was at {}{}\n  \
-         give them all; if a drive is lost, name it in `blindhash volume rebalance --retire`\n  \
-         if these are all that it should have, {RELABEL}",
-        expected.saturating_sub(mounts.len()),
-        mounts.join(", and that at "),
-        nowhere.map(|file| format!("\n  {file:08}.pool is on none of these mounts")).unwrap_or_default()
-    )]
-    Missing { expected: usize, mounts: Vec<String>, nowhere: Option<u32> },
-    #[error(
-        "placement.json is damaged, and no label says how many copies the volume should have\n  \
-         {RELABEL}, and with --copies"
-    )]
-    CopiesUnknown,
-    #[error("{path} has changed since this command looked at it\n  check the drive, and try again")]
-    Changed { path: PathBuf },
-    #[error(
-        "{path} is no copy: it is a symbolic link, or another name for some file\n  \
-         put the file itself there, or remove the link"
-    )]
-    Link { path: PathBuf },
     #[error("another command is changing {path}\n  wait until it has finished")]
     Busy { path: PathBuf },
 
@@ -132,17 +96,8 @@ pub enum Error {
          give every mount; if that growth was never signed, remove spec.next from each"
     )]
     Offered { path: PathBuf, file: u32 },
-    #[error(
-        "{path} is damaged, and may have listed files that are in use\n  \
-         copy it from another mount; or, if that growth was never in use, remove it and its signature"
-    )]
-    DamagedOffer { path: PathBuf },
-    #[error(
-        "{path} has been damaged since it was made, and has no other copy\n  \
-         remove it, and any spec.next that was never signed, and repeat the command"
-    )]
-    Spoilt { path: PathBuf },
-    #[error("{path} cannot take part: {reason}")]
+    /// If `path` is empty, `reason` is the whole message, and names what it is about.
+    #[error("{}{reason}", unfit(path))]
     MountUnfit { path: PathBuf, reason: String },
     #[error("{size} is not a whole number of {file_size} files")]
     PartFile { size: PoolSize, file_size: PoolSize },
@@ -195,6 +150,63 @@ pub enum Error {
     Unrepairable { path: PathBuf, reason: String },
 }
 
+/// Further ways in which mounts are unfit. [`Error`] was released as exhaustive, so it gets no new variant.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Unfit {
+    #[error(
+        "{path} and the other mounts may hold different volumes: its spec.next lists another growth\n  \
+         leave it out; or, if that growth was never signed, remove spec.next there"
+    )]
+    OtherGrowth { path: PathBuf },
+    #[error(
+        "the mounts {0} and {1} are the same drive: they have one label\n  \
+         give only one; if the other is a clone, or a drive that it replaced, and is to join too, {RELABEL}"
+    )]
+    Doubled(PathBuf, PathBuf),
+    #[error(
+        "{path} is not one of the same drives as the other mounts: {reason}\n  \
+         leave it out if it is a backup or another host's; if it does belong, {RELABEL}"
+    )]
+    Outsider { path: PathBuf, reason: &'static str },
+    #[error(
+        "the volume has {expected} mounts, and {} are given; missing is the drive that was at {}{}\n  \
+         give them all; if a drive is lost, name it in `blindhash volume rebalance --retire`\n  \
+         if these are all that it should have, {RELABEL}",
+        expected.saturating_sub(mounts.len()),
+        mounts.join(", and that at "),
+        nowhere.map(|file| format!("\n  {file:08}.pool is on none of these mounts")).unwrap_or_default()
+    )]
+    Missing { expected: usize, mounts: Vec<String>, nowhere: Option<u32> },
+    #[error(
+        "placement.json is damaged, and no label says how many copies the volume should have\n  \
+         {RELABEL}, and with --copies"
+    )]
+    CopiesUnknown,
+    #[error("{path} has changed since this command looked at it\n  check the drive, and try again")]
+    Changed { path: PathBuf },
+    #[error(
+        "{path} is no copy: it is a symbolic link, or another name for some file\n  \
+         put the file itself there, or remove the link"
+    )]
+    Link { path: PathBuf },
+    #[error(
+        "{path} is damaged, and may have listed files that are in use\n  \
+         copy it from another mount; or, if that growth was never in use, remove it and its signature"
+    )]
+    DamagedOffer { path: PathBuf },
+    #[error(
+        "{path} has been damaged since it was made, and has no other copy\n  \
+         remove it, and any spec.next that was never signed, and repeat the command"
+    )]
+    Spoilt { path: PathBuf },
+}
+
+impl From<Unfit> for Error {
+    fn from(unfit: Unfit) -> Self {
+        Self::MountUnfit { path: PathBuf::new(), reason: unfit.to_string() }
+    }
+}
+
 impl Error {
     /// Whether the cause is a limit of the host, which says nothing about any file.
     pub fn is_host_limit(&self) -> bool {
@@ -221,6 +233,10 @@ impl Error {
             |cause: &io::Error| matches!(cause.kind(), ReadOnlyFilesystem | PermissionDenied);
         self.is_full() || matches!(self, Self::Io { cause, .. } if barred(cause))
     }
+}
+
+fn unfit(path: &Path) -> String {
+    if path == "" { String::new() } else { format!("{} cannot take part: ", path.display()) }
 }
 
 fn advice(cause: &io::Error) -> String {

@@ -5,9 +5,9 @@ use std::path::Path;
 use blindhash_kernels::Kernel;
 use serde::Serialize;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Unfit};
 use crate::listing::Small;
-use crate::survey::{Doubt, Finding, Findings};
+use crate::survey::{Doubt, Finding, Findings, Seat};
 use crate::{
     CopyState, Disk, EntryKind, Format, Kind, MountState, Part, Progress, Reader, Volume, site,
 };
@@ -141,7 +141,9 @@ impl Volume {
             _ => "its label is out of date".to_owned(),
         });
         let (state, problem) = match (self.stranger(index), mount.problem().or(stale)) {
-            (Some(error @ Error::Doubled(..)), _) => ("doubled".into(), Some(error.to_string())),
+            (Some(error), _) if matches!(roll.seats[index], Seat::Doubled(_)) => {
+                ("doubled".into(), Some(error.to_string()))
+            }
             (Some(error), _) => ("foreign".into(), Some(error.to_string())),
             (None, problem @ Some(_)) if mount.state == MountState::Current => {
                 ("behind".into(), problem)
@@ -177,7 +179,7 @@ impl Volume {
             // It may lead to one of the other copies.
             let is_link = own.len() > 1
                 && mount.listing.parts.get(&(file, Part::Pool)) == Some(&EntryKind::Link);
-            let link = is_link.then(|| Error::Link { path: mount.dir.pool(file) }.to_string());
+            let link = is_link.then(|| Unfit::Link { path: mount.dir.pool(file) }.to_string());
             CopyReport { mount: text(mount.dir.mount()), pool, parity, problem: problem.or(link) }
         };
         let copies = Vec::from_iter(own.iter().map(copy_report));
@@ -205,7 +207,7 @@ impl Volume {
         remarks.extend(retired.map(|(_, it)| format!("{} is retired", text(it.dir.mount()))));
         remarks.extend((roll.set.is_none() && self.mounts.len() > 1).then(|| NO_LABELS.into()));
         remarks.extend(match roll.doubt {
-            Some(Doubt::Copies) => Some(Error::CopiesUnknown.to_string()),
+            Some(Doubt::Copies) => Some(Unfit::CopiesUnknown.to_string()),
             Some(Doubt::Surplus { files }) => {
                 Some(Error::Surplus { files, copies: self.placement.copies }.to_string())
             }

@@ -6,7 +6,7 @@ use super::lineup::{self, Change, Lineup};
 use super::making::{self, AHEAD};
 use super::metadata;
 use super::step::{Access, Plan, Source, Step};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Unfit};
 use crate::label::path_text;
 use crate::listing::Listing;
 use crate::names::{COPY_HEADER, SIGNATURE};
@@ -190,7 +190,7 @@ fn refuse_other(
     }
     match (survey.kinship.apart.take(), survey.kinship.link.take()) {
         (Some(error), _) => Err(error),
-        (_, Some(path)) => Err(Error::Link { path }),
+        (_, Some(path)) => Err(Unfit::Link { path }.into()),
         _ if ours.size() > theirs.size() => Err(Error::CopyAhead { path, size: ours.size() }),
         _ => Ok(()),
     }

@@ -2,7 +2,7 @@
 
 use super::sites;
 use super::step::{Access, Plan, Step};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Unfit};
 use crate::label::{DriveSet, Id, MAX_MEMBERS, Member, path_text};
 use crate::listing::Presence;
 use crate::names::{LABEL, PLACEMENT, RETIRED};
@@ -132,7 +132,7 @@ pub(super) fn admit<'a>(volume: &Volume, wanted: impl Fn(usize) -> bool) -> Resu
         let is_own = set.map_or(is_finishing, |_| set == volume.roll.set.as_ref().map(|it| it.id));
         if listing.begun().is_some() && !is_own {
             let reason = "it holds an unfinished copy of the volume";
-            return Err(Error::Outsider { path: dir.mount().into(), reason });
+            return Err(Unfit::Outsider { path: dir.mount().into(), reason }.into());
         }
     }
     admit_for_copy(volume, wanted)

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::step::{NewFile, NewFiles, Plan, Source, Step};
 use super::{lineup, metadata, sites};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Unfit};
 use crate::listing::Listing;
 use crate::mark::{self, Mark};
 use crate::names::{self, DRAFT, NEXT_SPEC, Part};
@@ -37,7 +37,7 @@ pub(super) fn make(
         listings.iter().try_for_each(|listing| refuse_unfinished_copy(listing, new, file))?;
         let is_resumed = sums.is_some() && marked.iter().any(|(_, found)| *found == sums);
         if let Some(listing) = listings.iter().find(|it| it.has_damaged_offer() && !is_resumed) {
-            return Err(Error::DamagedOffer { path: listing.dir.join(NEXT_SPEC) });
+            return Err(Unfit::DamagedOffer { path: listing.dir.join(NEXT_SPEC) }.into());
         }
         let mut have = Vec::new();
         for (mount, found) in marked {

@@ -3,7 +3,7 @@
 use super::lineup::{self, Change, Lineup};
 use super::step::{Goal, Move, Plan, Step};
 use super::{metadata, sites};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Unfit};
 use crate::label::path_text;
 use crate::listing::EntryKind;
 use crate::names::{NEXT_SPEC, Part, numbered};
@@ -102,11 +102,12 @@ fn require_fit(volume: &Volume, index: usize, is_leaving: bool) -> Result<()> {
         // It is as likely to be a new drive, with the old one left out.
         (_, Seat::StandIn(member), _) if !is_leaving => {
             let mounts = vec![volume.roll.mount_of(member).into()];
-            return Err(Error::Missing {
+            return Err(Unfit::Missing {
                 expected: volume.placement.mounts,
                 mounts,
                 nowhere: volume.nowhere(),
-            });
+            }
+            .into());
         }
         (.., Some((&(file, part), _))) => {
             format!(
@@ -162,7 +163,7 @@ fn one_file(
     for Mount { dir, listing, .. } in kept.iter().map(|&mount| &volume.mounts[mount]) {
         let is_link = |&part: &Part| listing.parts.get(&(file, part)) == Some(&EntryKind::Link);
         if let Some(part) = Part::BOTH.into_iter().find(is_link).filter(|_| held.len() > 1) {
-            return Err(Error::Link { path: dir.part(file, part) });
+            return Err(Unfit::Link { path: dir.part(file, part) }.into());
         }
     }
     // A copy that goes with none in its place may be the only sound one.

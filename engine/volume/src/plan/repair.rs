@@ -3,7 +3,7 @@
 use super::lineup::{self, Change, Lineup};
 use super::metadata;
 use super::step::{Access, Plan, Step};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Unfit};
 use crate::listing::Small;
 use crate::survey::{Findings, Seat, Survey};
 use crate::{Mount, MountState, Selection, Volume, missing_copies};
@@ -74,7 +74,7 @@ pub(super) fn relabel<'a>(survey: Survey, asked: Option<usize>) -> Result<Plan<'
         true => staying.iter().filter_map(|mount| mount.placement()).map(|it| it.copies).max(),
         false => None,
     };
-    let copies = asked.or(known).ok_or(Error::CopiesUnknown)?.max(1);
+    let copies = asked.or(known).ok_or(Unfit::CopiesUnknown)?.max(1);
     if copies > staying.len() {
         return Err(Error::TooFewStay { copies, mounts: staying.len() });
     }

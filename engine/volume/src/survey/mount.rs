@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::signs::{Contest, GROWN_APART, Signs};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Unfit};
 use crate::listing::{Listing, Small};
 use crate::manifest::SignedSpec;
 use crate::names::{HEADER, NEXT_SPEC, SIGNATURE, SPEC};
@@ -96,7 +96,7 @@ impl Mount {
         match self.contest {
             None => Ok(()),
             Some(Contest::Unvouched) => Err(Error::Unidentified { path }),
-            Some(Contest::Offered) => Err(Error::OtherGrowth { path }),
+            Some(Contest::Offered) => Err(Unfit::OtherGrowth { path }.into()),
         }
     }
 

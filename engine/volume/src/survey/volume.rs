@@ -7,7 +7,7 @@ use blindhash_packet::Name;
 
 use super::mount::{Mount, MountState};
 use super::roll::{Doubt, Roll, Seat};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Unfit};
 use crate::limits::MAX_MOUNTS;
 use crate::listing::Listing;
 use crate::manifest::SignedSpec;
@@ -100,8 +100,8 @@ impl Volume {
     pub fn stranger(&self, mount: usize) -> Option<Error> {
         let path = |mount: usize| self.mounts[mount].dir.mount().to_owned();
         match self.roll.seats[mount] {
-            Seat::Doubled(first) => Some(Error::Doubled(path(first), path(mount))),
-            Seat::Outsider(reason) => Some(Error::Outsider { path: path(mount), reason }),
+            Seat::Doubled(first) => Some(Unfit::Doubled(path(first), path(mount)).into()),
+            Seat::Outsider(reason) => Some(Unfit::Outsider { path: path(mount), reason }.into()),
             _ => None,
         }
     }
@@ -143,12 +143,15 @@ impl Roll {
     pub(crate) fn shortfall(&self, nowhere: Option<u32>) -> Option<Error> {
         let expected = self.placement.mounts;
         match self.doubt {
-            _ if !self.missing.is_empty() => Some(Error::Missing {
-                expected,
-                mounts: self.missing.iter().map(|&it| self.mount_of(it).into()).collect(),
-                nowhere,
-            }),
-            Some(Doubt::Copies) => Some(Error::CopiesUnknown),
+            _ if !self.missing.is_empty() => Some(
+                Unfit::Missing {
+                    expected,
+                    mounts: self.missing.iter().map(|&it| self.mount_of(it).into()).collect(),
+                    nowhere,
+                }
+                .into(),
+            ),
+            Some(Doubt::Copies) => Some(Unfit::CopiesUnknown.into()),
             Some(Doubt::LeftOut { given }) => Some(Error::MountLeftOut { expected, given }),
             Some(Doubt::Surplus { .. }) | None => None,
         }

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::proof::{Admitted, Guard, SmallFile};
 use super::store::Store;
-use crate::error::{Error, Result};
+use crate::error::{Result, Unfit};
 use crate::listing::Listing;
 use crate::names::{HEADER, LABEL, NEXT_SPEC, PLACEMENT, Part, SPEC};
 use crate::text::PIECE_BYTES;
@@ -83,7 +83,7 @@ impl Guard for Gate<'_> {
             let stamp = if is_large { self.store.entry(&path)? } else { None };
             if stamp.is_none() || stamp != expected.stamp {
                 if self.store.read(&path, reader::limit(name))? != expected.text {
-                    return Err(Error::Changed { path });
+                    return Err(Unfit::Changed { path }.into());
                 }
                 expected.stamp = stamp;
             }

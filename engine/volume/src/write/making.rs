@@ -6,7 +6,7 @@ use blindhash_kernels::Digest;
 
 use super::rules::{Ready, Rules};
 use super::store::Recipe;
-use crate::error::{At, Error, Result};
+use crate::error::{At, Error, Result, Unfit};
 use crate::names::{self, Part};
 use crate::plan::{NewFile, NewFiles, Source};
 use crate::{FileSums, Manifest, VolumeDir};
@@ -113,7 +113,7 @@ impl<'a> Maker<'a> {
             let random = wanted.digest.is_none().then_some(Recipe::Random { header, file });
             return self.supply(wanted, random)?.ok_or_else(|| {
                 let made = wanted.donors.first().map_or(&wanted.target, |(_, path)| path);
-                Error::Spoilt { path: made.clone() }
+                Unfit::Spoilt { path: made.clone() }.into()
             });
         };
         let manifest = &*original.manifest;

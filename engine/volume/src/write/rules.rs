@@ -8,7 +8,7 @@ use blindhash_kernels::Digest;
 use super::gate::Gate;
 use super::proof::{Expendable, Proven, Sound};
 use super::store::{Draft, Recipe, Repair, Store};
-use crate::error::{At, Error, Result};
+use crate::error::{At, Error, Result, Unfit};
 use crate::label::Id;
 use crate::limits::MAX_SMALL_BYTES;
 use crate::names::{self, MARKER, NEXT_SPEC, Part, SPEC};
@@ -112,7 +112,7 @@ impl<'a> Rules<'a> {
         for (part, digest) in sums.parts() {
             let path = dir.part(file, part);
             if self.store.entry(&path)?.is_some_and(|entry| entry.kind == EntryKind::Link) {
-                return Err(Error::Link { path });
+                return Err(Unfit::Link { path }.into());
             }
             if !self.holds(dir, &path, digest)? {
                 return Ok(None);
