@@ -31,7 +31,6 @@ pub struct Build<'a> {
 }
 
 /// How a volume should be spread.
-#[doc(hidden)]
 pub struct Rebalance<'a> {
     /// The volume's name.
     pub name: &'a Name,

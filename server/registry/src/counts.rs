@@ -11,7 +11,8 @@ pub const INTERVAL_SECONDS: u64 = 300;
 
 /// The most rows that one query of a backup takes.
 const PAGE_ROWS: u64 = 10_000;
-const FORGOTTEN_AT_ONCE_S: u64 = 3600;
+/// About how many rows one statement deletes.
+const FORGOTTEN_AT_ONCE: u64 = 10_000;
 
 /// One count in one interval.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -49,14 +50,21 @@ impl Registry {
 
     /// Deletes the intervals that ended before `before_s`.
     pub fn forget_counts(&self, before_s: u64) -> Result<()> {
-        let start_s = before_s.saturating_sub(INTERVAL_SECONDS);
-        // A restore can bring months of them, which one statement would not end in time.
-        let oldest = "SELECT start_s FROM counts WHERE start_s < $1 ORDER BY start_s LIMIT 1";
-        while let Some(from) = self.db.number(oldest, params![start_s])? {
-            let until = start_s.min(from + FORGOTTEN_AT_ONCE_S);
-            self.db.run("DELETE FROM counts WHERE start_s < $1", params![until])?;
-        }
+        while self.forget_some_counts(before_s)? {}
         Ok(())
+    }
+
+    /// Deletes the oldest of those intervals, in a moment. Returns whether there may be more.
+    ///
+    /// A restore or a shorter time to keep them can leave millions of rows to delete.
+    pub fn forget_some_counts(&self, before_s: u64) -> Result<bool> {
+        let start_s = before_s.saturating_sub(INTERVAL_SECONDS);
+        let last =
+            "SELECT start_s FROM counts WHERE start_s < $1 ORDER BY start_s LIMIT 1 OFFSET $2";
+        let last = self.db.number(last, params![start_s, FORGOTTEN_AT_ONCE])?;
+        let until = last.map_or(start_s, |last| last + 1);
+        self.db.run("DELETE FROM counts WHERE start_s < $1", params![until])?;
+        Ok(last.is_some())
     }
 }
 

@@ -1,6 +1,6 @@
 //! Tokens, and the record of changes.
 
-use blindhash_testkit::{Site, assert_no_secret, known_salt2, wait_until};
+use blindhash_testkit::{Https, Run, Site, assert_no_secret, known_salt2, wait_until};
 
 use crate::accounting::total;
 use crate::receivers::Receiver;
@@ -115,4 +115,31 @@ fn each_change_is_recorded_with_no_secret_and_moves_with_a_backup() {
     let screen = site.ok("registry changes --since 1h");
     assert_no_secret(&screen);
     assert_eq!(screen.lines().count(), 1 + 7);
+}
+
+#[test]
+#[ignore = "needs sqlite3"]
+fn a_revocation_does_not_wait_while_months_of_counts_are_deleted() {
+    let mut service = service("");
+    let tokens = ["first", "second"].map(|name| create(&service.site, name));
+    set(&service, "--require-token on");
+    service.server.process.stop();
+    let site = &service.site;
+    let sql = |text: &str| {
+        let input = format!(".timeout 30000\n{text};");
+        Run::of(site.program("sqlite3 registry.db"), input.as_bytes()).expect(0, "").stdout
+    };
+    // Fifty apps for 90 days.
+    sql("INSERT INTO counts (subject, start_s, name, amount) \
+         SELECT 'old/' || app.value, 300 * step.value, 'authorized', 1 \
+         FROM generate_series(1, 50) AS app, generate_series(1, 25920) AS step");
+    let left = || sql("SELECT count(*) FROM counts WHERE start_s <= 300 * 25920").trim().to_owned();
+    let server = site.start_server("");
+    let mut https = Https::connect(site, server.address);
+    let mut status = || https.try_get(&service.path(1), &bearer(&tokens[0])).unwrap().status;
+    assert_eq!(status(), 200);
+    wait_until("it begins to delete", || left() != "1296000");
+    site.ok("app token revoke acme/web first");
+    wait_until("the revocation takes hold", || status() == 500);
+    assert_ne!(left(), "0");
 }

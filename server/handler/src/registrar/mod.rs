@@ -61,6 +61,8 @@ struct Work {
     heartbeat: Every,
     bookkeeping: Every,
     forgetting: Every,
+    /// Old counts go a few at each turn, so that a revocation does not wait for them.
+    is_forgetting: bool,
 }
 
 /// When a chore is next due.
@@ -101,6 +103,7 @@ impl Registrar {
             heartbeat: Every::new(HEARTBEAT),
             bookkeeping: Every::new(BOOKKEEPING),
             forgetting: Every::new(FORGETTING),
+            is_forgetting: false,
         };
         work.publish(contents);
         let ((stop, stopped), (running, ended)) = (mpsc::channel(), mpsc::channel());
@@ -175,8 +178,10 @@ impl Work {
         if self.bookkeeping.is_due() {
             self.books.write(registry, &self.id, &directory, &self.notifier)?;
         }
-        if self.forgetting.is_due() {
-            registry.forget_counts((now_ms() / 1000).saturating_sub(keep_counts.as_secs()))?;
+        self.is_forgetting |= self.forgetting.is_due();
+        if self.is_forgetting {
+            let before_s = (now_ms() / 1000).saturating_sub(keep_counts.as_secs());
+            self.is_forgetting = registry.forget_some_counts(before_s)?;
         }
         Ok(())
     }
