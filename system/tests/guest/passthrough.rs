@@ -65,17 +65,23 @@ fn commands_reach_the_drives_past_the_block_layer_and_without_interrupts() {
         wait_for_way(&outside, [0, 1], "nvme", true);
         assert!(stands_still(BLOCK_READS) && stands_still(INTERRUPTS));
         assert_eq!(outside.count("bad_blocks") + outside.count("read_errors"), 0);
+    });
 
-        // The drive that was pulled keeps its number for as long as it is mounted.
-        guest.pull(0);
-        wait_until("the mount is offline", || outside.count("mount_online") == 1);
-        guest.put_back(0);
-        guest.ok(GRANT);
-        let unlike =
-            "for it in /sys/block/nvme?n?; do [ -e /dev/ng${it##*nvme} ] || echo $it; done";
-        assert_ne!(guest.ok(unlike), "", "the two names of a drive differ in their numbers");
-        wait_for_way(&outside, [0], "nvme", true);
+    // A drive that is pulled while mounted keeps its number, but its controller takes the lowest free one.
+    let mut drives = [0, 1];
+    drives.sort_by_key(|&drive| std::cmp::Reverse(guest.name_of(drive)));
+    drives.iter().for_each(|&drive| guest.pull(drive));
+    wait_until("the mounts are offline", || outside.count("mount_online") == 0);
+    drives.iter().for_each(|&drive| guest.put_back(drive));
+    guest.ok(GRANT);
+    let unlike = "for it in /sys/block/nvme?n?; do
+        [ -e $it/device/ng${it##*nvme} ] || echo $it; done";
+    assert_ne!(guest.ok(unlike), "", "the two names of a drive differ in their numbers");
+    wait_for_way(&outside, [0, 1], "nvme", true);
+    // The server's probes went on while there was no drive.
+    let unanswerable = outside.count("unanswerable");
 
+    outside.under_load(|| {
         replace_by_one_that_cannot_poll(&guest, &outside, "nvme");
         engine.wait_for("/pool/1/main cannot be polled");
         assert!(stands_still(BLOCK_READS));
@@ -91,7 +97,7 @@ fn commands_reach_the_drives_past_the_block_layer_and_without_interrupts() {
     });
     // With reads left on a drive that has all but stopped, and no requests, the cores rest.
     assert_eq!(number(SPINNERS), 0, "a core spins");
-    assert_eq!(outside.count("bad_blocks") + outside.count("unanswerable"), 0);
+    assert_eq!([outside.count("bad_blocks"), outside.count("unanswerable")], [0, unanswerable]);
 }
 
 fn replace_by_one_that_cannot_poll(guest: &Guest<'_>, outside: &Outside<'_>, io: &str) {

@@ -145,6 +145,8 @@ impl<'a> Guest<'a> {
     pub fn put_back(&self, drive: usize) {
         let add = format!("device_add {}", device(drive, &self.drives[drive]));
         assert_eq!(self.execute("human-monitor-command", json!({"command-line": add})), "");
+        // It returns while its old self is still mounted, and so gets another name.
+        self.name_of(drive);
         self.ok(&format!("umount -l /pool/{drive}"));
         self.mount(drive);
     }
