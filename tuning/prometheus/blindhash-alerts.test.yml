@@ -240,3 +240,13 @@ tests:
       - expr: 'count(ALERTS{alertname="BlindhashRegistryKeyStale",alertstate="firing"})'
         eval_time: 55m
         exp_samples: [{ value: 1 }]
+
+  - interval: 1m
+    input_series:
+      - series: 'blindhash_server_registry_trusted{instance="a"}'
+        values: 1x5 0x5
+    promql_expr_test:
+      - { expr: 'ALERTS{alertname="BlindhashRegistryDistrusted"}', eval_time: 5m }
+      - expr: 'count(ALERTS{alertname="BlindhashRegistryDistrusted",alertstate="firing"})'
+        eval_time: 7m
+        exp_samples: [{ value: 1 }]

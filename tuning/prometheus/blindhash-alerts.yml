@@ -99,6 +99,14 @@ groups:
           summary: A server lacks the registry's present key
           runbook: A daemon is down
 
+      # Someone without the registry's key has written to its database, or an older state is back.
+      - alert: BlindhashRegistryDistrusted
+        expr: blindhash_server_registry_trusted == 0
+        labels: { severity: page }
+        annotations:
+          summary: A server does not obey all that the registry holds
+          runbook: An edited registry
+
       # Another engine may be carrying the load, with none to spare.
       - alert: BlindhashEngineLost
         expr: blindhash_server_engine_up == 0

@@ -9,7 +9,7 @@ use crate::hashes::agreed;
 
 /// It enters the function, so a request that lies about it gets a useless answer.
 #[derive(Clone, Copy)]
-pub(crate) struct Account([u8; 16]);
+pub(crate) struct Account(pub(crate) [u8; 16]);
 
 impl Account {
     pub(crate) fn of(salt1: &[u8]) -> Self {

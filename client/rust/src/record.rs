@@ -61,6 +61,11 @@ impl Record {
         self.form.per_account
     }
 
+    /// The name under which the service counts the guesses at a `$bh2$` record.
+    pub fn account(&self) -> Option<[u8; 16]> {
+        self.form.account(&self.salt1).map(|account| account.0)
+    }
+
     /// Whether the record wraps an old hash. Enrol the password again to leave that hash behind.
     pub fn is_wrapped(&self) -> bool {
         matches!(self.prehash, Prehash::Wrapped(_))

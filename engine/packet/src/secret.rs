@@ -122,6 +122,13 @@ pub struct Hash1 {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Account(pub [u8; 16]);
 
+impl Account {
+    /// Its first eight hex digits, by which people are told of it.
+    pub fn short(&self) -> String {
+        self.0[..4].iter().map(|byte| format!("{byte:02x}")).collect()
+    }
+}
+
 impl AppId {
     /// The digest under which the registry files this AppID.
     pub fn digest(&self) -> AppIdDigest {

@@ -27,6 +27,8 @@ impl State for ServerState {
         metrics.gauge("registry_up", "Whether the registry answers", one(self.registry_up.into()));
         let fits = one(self.registry_key_fits.into());
         metrics.gauge("registry_key_fits", "Whether its key opens the registry", fits);
+        let trusted = one(self.registry_trusted.into());
+        metrics.gauge("registry_trusted", "Whether it obeys all that the registry holds", trusted);
         metrics.gauge("servers", "Servers that share the registry", one(self.servers));
         metrics.counter("alerts_sent", "Alerts that reached a target", one(self.alerts_sent));
         metrics.counter("alerts_failed", "Alerts that were given up", one(self.alerts_failed));

@@ -74,6 +74,10 @@ impl Directory {
             let account_limit = app.settings.account_limit.map(|limit| {
                 (limit, Arc::clone(guesses.get_or_insert_with(|| Guesses::new(table_key).into())))
             });
+            if let Some((old, table)) = old.zip(guesses.as_ref()) {
+                let unlocks = app.unlocks.iter().filter(|unlock| !old.app.unlocks.contains(unlock));
+                unlocks.for_each(|(account, _)| table.free(table.subject(&app.digest, account)));
+            }
             let tokens = app.tokens.values().map(|token| {
                 let known = old.and_then(|old| old.token(&token.digest));
                 (token.digest.clone(), known.cloned().unwrap_or_default())

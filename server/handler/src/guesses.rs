@@ -7,6 +7,9 @@
 //! can aim at it. A newcomer always gets a place there: the one that has counted the fewest guesses.
 //! To push out an account with `n` guesses, a flood must bring its whole set up to `n`, and being
 //! blind it must do so for most of the table.
+//!
+//! Guesses under different limits cannot be compared. So a full set is shared out equally among the
+//! apps that want it, and an app that has its share can push out only its own accounts.
 
 use std::hash::Hasher;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -29,17 +32,23 @@ pub(crate) struct Guesses {
 /// One account of one app.
 #[derive(Clone, Copy)]
 pub(crate) struct Subject {
+    pub(crate) account: Account,
+    app: AppTag,
     set: usize,
     /// It is never 0, which marks a free place.
     tag: u32,
 }
 
+/// A keyed digest of the app.
+type AppTag = [u8; 3];
+
 #[derive(Clone, Copy, Default)]
 struct Place {
     tag: u32,
     guesses: u32,
-    /// When its period ends.
-    until_ms: u64,
+    app: AppTag,
+    /// When its period ends. Five bytes last for 34 years.
+    until_ms: [u8; 5],
     /// Keyed digests of Salt2. Those of Hash1 or the Indexer would allow guessing without the pool.
     /// The first is the last one that came twice, so that guesses do not push out the right password.
     answers: [u32; 4],
@@ -60,7 +69,9 @@ impl Guesses {
 
     pub(crate) fn subject(&self, app: &AppIdDigest, account: &Account) -> Subject {
         let (set, tag) = self.digest(&[&app.0[..16], &account.0]);
-        Subject { set: set as usize % self.sets.len(), tag: (tag as u32).max(1) }
+        let [a, b, c, ..] = self.digest(&[&app.0[..16]]).0.to_le_bytes();
+        let (set, tag) = (set as usize % self.sets.len(), (tag as u32).max(1));
+        Subject { account: *account, app: [a, b, c], set, tag }
     }
 
     /// Refuses a request before it costs the engines anything.
@@ -71,7 +82,7 @@ impl Guesses {
         now: Duration,
     ) -> Result<(), Locked> {
         let mut set = self.set(who);
-        set.iter_mut().find(|place| place.tag == who.tag).map_or(Ok(()), |it| it.check(limit, now))
+        set.iter_mut().find(|place| place.is_of(who)).map_or(Ok(()), |it| it.check(limit, now))
     }
 
     /// Decides whether an answer may go out. At the limit none does: to let a remembered one through
@@ -85,19 +96,25 @@ impl Guesses {
     ) -> Result<u32, Locked> {
         let answer = (self.digest(&[salt2.expose()]).0 as u32).max(1);
         let mut set = self.set(who);
-        let worth = |place: &Place| (place.tag != who.tag, place.guesses_at(now), place.until_ms);
-        let place = set.iter_mut().min_by_key(|place| worth(place)).expect("a set has places");
-        if place.tag != who.tag {
-            *place = Place { tag: who.tag, ..Place::default() };
-        }
+        let at = set.iter().position(|place| place.is_of(who)).unwrap_or_else(|| {
+            let at = make_room(&set, who.app, now);
+            set[at] = Place { tag: who.tag, app: who.app, ..Place::default() };
+            at
+        });
+        let place = &mut set[at];
         place.check(limit, now)?;
         if !place.recalls(answer) {
             place.guesses = place.guesses_at(now) + 1;
             if place.guesses == 1 {
-                place.until_ms = end_of_period(limit, now);
+                place.end_at(end_of_period(limit, now));
             }
         }
         Ok(limit.guesses - place.guesses_at(now))
+    }
+
+    /// Forgets an account's guesses.
+    pub(crate) fn free(&self, who: Subject) {
+        self.set(who).iter_mut().filter(|place| place.is_of(who)).for_each(|it| it.guesses = 0);
     }
 
     fn set(&self, who: Subject) -> MutexGuard<'_, [Place; PLACES]> {
@@ -111,18 +128,45 @@ impl Guesses {
     }
 }
 
+/// The place that a newcomer of `app` takes.
+fn make_room(set: &[Place; PLACES], app: AppTag, now: Duration) -> usize {
+    let worth = |&at: &usize| (set[at].guesses_at(now), set[at].until_ms());
+    let least = (0..PLACES).min_by_key(worth).expect("a set has places");
+    if set[least].guesses_at(now) == 0 {
+        return least;
+    }
+    let held = |app: AppTag| set.iter().filter(|place| place.app == app).count();
+    let (own, most) = (held(app), set.iter().map(|place| held(place.app)).max().unwrap_or(0));
+    let has_share = own > 0 && own + 1 >= most;
+    let must_yield =
+        |&at: &usize| if has_share { set[at].app == app } else { held(set[at].app) == most };
+    (0..PLACES).filter(must_yield).min_by_key(worth).unwrap_or(least)
+}
+
 impl Place {
+    fn is_of(&self, who: Subject) -> bool {
+        (self.tag, self.app) == (who.tag, who.app)
+    }
+
+    fn until_ms(&self) -> u64 {
+        self.until_ms.iter().fold(0, |ms, &byte| ms << 8 | u64::from(byte))
+    }
+
+    fn end_at(&mut self, until_ms: u64) {
+        self.until_ms.copy_from_slice(&until_ms.to_be_bytes()[3..]);
+    }
+
     fn guesses_at(&self, now: Duration) -> u32 {
-        if (now.as_millis() as u64) < self.until_ms { self.guesses } else { 0 }
+        if (now.as_millis() as u64) < self.until_ms() { self.guesses } else { 0 }
     }
 
     fn check(&mut self, limit: AccountLimit, now: Duration) -> Result<(), Locked> {
         // The operator may have shortened the period.
-        self.until_ms = self.until_ms.min(end_of_period(limit, now));
+        self.end_at(self.until_ms().min(end_of_period(limit, now)));
         if self.guesses_at(now) < limit.guesses {
             return Ok(());
         }
-        Err(Locked(Duration::from_millis(self.until_ms) - now))
+        Err(Locked(Duration::from_millis(self.until_ms()) - now))
     }
 
     /// Whether it has this answer already. From now on it does.
@@ -222,6 +266,21 @@ mod tests {
         assert_eq!(trial.answered(locked, 200..300), 0);
         // Even a table that is full of locked accounts takes a newcomer, and limits it.
         (200_000..210_000).for_each(|made_up| assert_eq!(trial.answered(made_up, 0..30), 20));
+    }
+
+    #[test]
+    fn an_app_with_a_high_limit_pushes_out_no_account_of_another() {
+        let (trial, lax) = (Trial::new(64, "20/1h"), "1000/30d".parse().unwrap());
+        let flood = |accounts: std::ops::Range<u128>| {
+            for (account, password) in accounts.flat_map(|it| (0..30).map(move |n| (it, n))) {
+                let who = trial.0.subject(&AppIdDigest([2; 64]), &Account(account.to_be_bytes()));
+                trial.0.charge(who, lax, &Salt2::new([password; 64]), MINUTE).unwrap();
+            }
+        };
+        flood(0..5000);
+        assert!((0..100).all(|account| trial.answered(account, 0..15) == 15));
+        flood(5000..10_000);
+        assert!((0..100).all(|account| trial.answered(account, 100..200) == 5));
     }
 
     #[test]

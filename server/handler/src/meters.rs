@@ -2,7 +2,10 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
+
+use blindhash_packet::Account;
 
 use crate::dispatch::{LANES, Standing};
 use crate::limiter::Bucket;
@@ -24,6 +27,9 @@ pub const ENGINE_COUNTS: [&str; 5] = ["requests", "probes", "answers", "timeouts
 /// The upper bounds of the buckets of an engine's latency.
 pub const LATENCY_BOUNDS_US: [u64; 10] =
     [250, 500, 1_000, 2_500, 5_000, 10_000, 25_000, 100_000, 400_000, u64::MAX];
+
+/// How many accounts an alert names.
+const NAMED_ACCOUNTS: usize = 8;
 
 /// The places in [`APP_COUNTS`].
 #[derive(Clone, Copy)]
@@ -75,6 +81,8 @@ pub(crate) struct AppMeter {
     pub(crate) shared: AtomicU64,
     /// The count of `Burst` at the last few reports, the newest first.
     bursts_before: [AtomicU64; 4],
+    /// The accounts that were last found at their limit, the newest first.
+    locked: Mutex<Vec<Account>>,
 }
 
 /// Whether a token has been used since the registrar last looked.
@@ -115,8 +123,9 @@ impl<const N: usize> Tally<N> {
 
 impl AppMeter {
     pub(crate) fn new(cores: usize) -> Self {
-        let (bucket, shared, bursts_before) = Default::default();
-        Self { counts: Tally::new(cores), guards: Tally::new(cores), bucket, shared, bursts_before }
+        let (bucket, shared, bursts_before, locked) = Default::default();
+        let (counts, guards) = (Tally::new(cores), Tally::new(cores));
+        Self { counts, guards, bucket, shared, bursts_before, locked }
     }
 
     pub(crate) fn count(&self, core: usize, count: AppCount) {
@@ -125,6 +134,21 @@ impl AppMeter {
 
     pub(crate) fn count_guard(&self, core: usize, count: GuardCount) {
         self.guards.add(core, count as usize, 1);
+    }
+
+    /// No core waits for another here: in a flood, any few accounts will do.
+    pub(crate) fn note_locked(&self, account: Account) {
+        if let Ok(mut locked) = self.locked.try_lock() {
+            locked.retain(|other| *other != account);
+            locked.truncate(NAMED_ACCOUNTS - 1);
+            locked.insert(0, account);
+        }
+    }
+
+    /// The first digits of each.
+    pub(crate) fn locked(&self) -> Vec<String> {
+        let locked = self.locked.lock().unwrap_or_else(PoisonError::into_inner);
+        locked.iter().map(Account::short).collect()
     }
 
     /// The requests that drew on the burst since four calls ago. Call it once for each report.

@@ -110,6 +110,7 @@ impl Server {
     /// What it has counted, and what it knows of the engines.
     pub fn stats(&self) -> Stats {
         let directory = self.directory.borrow().clone();
+        let findings = &self.registrar.findings;
         Stats {
             apps: stats::apps(&directory, |meter| &meter.counts),
             guards: stats::apps(&directory, |meter| &meter.guards),
@@ -117,8 +118,10 @@ impl Server {
             refusals: self.refusals.totals(),
             connections: self.connections.iter().map(|count| count.load(Relaxed)).sum(),
             certificate: self.certificate.validity(),
-            registry_up: self.fleet.is_in_touch(self.fleet.clock(Instant::now())),
-            registry_key_fits: self.registrar.key_fits.load(Relaxed),
+            registry_up: self.fleet.is_in_touch(self.fleet.clock(Instant::now()))
+                && !findings.is_unreadable.load(Relaxed),
+            registry_key_fits: !findings.lacks_key.load(Relaxed),
+            registry_trusted: !findings.is_distrusted.load(Relaxed),
             servers: self.fleet.servers(),
             alerts_sent: self.deliveries.sent.load(Relaxed),
             alerts_failed: self.deliveries.failed.load(Relaxed),

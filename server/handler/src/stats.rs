@@ -27,6 +27,8 @@ pub struct Stats {
     pub registry_up: bool,
     /// Whether its key opens the registry, so that it can learn new keys and could start again.
     pub registry_key_fits: bool,
+    /// False while the registry holds edits, or an older state, that it does not obey.
+    pub registry_trusted: bool,
     /// How many servers share the registry.
     pub servers: u64,
     /// Alerts that reached a target.

@@ -3,7 +3,9 @@
 use blindhash_packet::{AppId, Name, PoolSize, ReadCount};
 
 use crate::db::{Db, params};
+use crate::edit::Edit;
 use crate::error::Result;
+use crate::rows::Table;
 use crate::{
     App, AppName, AppSettings, Contents, Error, Registry, Version, earlier, now_ms, restored,
     tokens,
@@ -30,7 +32,7 @@ impl Registry {
         pool_size: Option<PoolSize>,
         read_count: ReadCount,
     ) -> Result<Version> {
-        self.change_and_tell(|db, all| {
+        self.change_and_tell(|edit, all| {
             all.org(&name.org)?;
             let pool_size = pool_size.unwrap_or(all.volume(volume)?.size);
             let version = Version { volume: volume.clone(), pool_size, read_count };
@@ -41,8 +43,9 @@ impl Registry {
                 settings: AppSettings::default(),
                 versions: vec![version.clone()],
                 tokens: Default::default(),
+                unlocks: Vec::new(),
             };
-            insert(db, &all, name, &app)?;
+            insert(edit, &all, name, &app)?;
             let what = format!("created app {name}: {}", version.describe(1));
             Ok((version, what))
         })
@@ -50,10 +53,10 @@ impl Registry {
 
     /// Adds a version, and returns it with its number.
     pub fn upgrade_app(&self, name: &AppName, change: &VersionChange) -> Result<(u32, Version)> {
-        self.change_and_tell(|db, all| {
+        self.change_and_tell(|edit, all| {
             let app = all.app(name)?;
             let (number, latest) = app.latest();
-            if restored::unconfirmed(db)?.contains(name) {
+            if restored::unconfirmed(edit.db)?.contains(name) {
                 return Err(Error::Unconfirmed(name.clone(), number + 1));
             }
             let volume = change.volume.clone().unwrap_or_else(|| latest.volume.clone());
@@ -68,7 +71,7 @@ impl Registry {
                 return Err(Error::NoChange(name.clone(), number));
             }
             check_version(&all, name, &version)?;
-            add_version(db, name, app, &version)?;
+            add_version(edit, name, app, &version)?;
             let what = format!("upgraded app {name}: {}", version.describe(number + 1));
             Ok(((number + 1, version), what))
         })
@@ -76,24 +79,24 @@ impl Registry {
 
     /// Makes again a version that a restore lost. It must be the next, and exactly as it was.
     pub fn remake_version(&self, name: &AppName, number: u32, version: &Version) -> Result<()> {
-        self.change(format!("remade app {name}: {}", version.describe(number)), |db, all| {
+        self.change(format!("remade app {name}: {}", version.describe(number)), |edit, all| {
             let app = all.app(name)?;
             let next = app.latest().0 + 1;
             if number != next {
                 return Err(Error::NotNext(name.clone(), next));
             }
             check_version(&all, name, version)?;
-            add_version(db, name, app, version)
+            add_version(edit, name, app, version)
         })
     }
 
     /// Changes an app's settings.
-    pub fn set_app(&self, name: &AppName, edit: impl FnOnce(&mut AppSettings)) -> Result<()> {
-        self.change_and_tell(|db, all| {
+    pub fn set_app(&self, name: &AppName, change: impl FnOnce(&mut AppSettings)) -> Result<()> {
+        self.change_and_tell(|edit, all| {
             let (before, mut app) = (&all.app(name)?.settings, all.app(name)?.clone());
-            edit(&mut app.settings);
-            require_schema(db, &app.settings)?;
-            update(db, name, &app)?;
+            change(&mut app.settings);
+            require_schema(edit.db, &app.settings)?;
+            update(edit, name, &app)?;
             Ok(((), format!("set app {name}: {}", app.settings.changes_from(before))))
         })
     }
@@ -101,16 +104,18 @@ impl Registry {
     /// Enables or disables an app.
     pub fn enable_app(&self, name: &AppName, enabled: bool) -> Result<()> {
         let what = format!("{} app {name}", if enabled { "enabled" } else { "disabled" });
-        self.change(what, |db, all| update(db, name, &App { enabled, ..all.app(name)?.clone() }))
+        self.change(what, |edit, all| {
+            update(edit, name, &App { enabled, ..all.app(name)?.clone() })
+        })
     }
 
     /// Deletes an app, which must be disabled.
     pub fn delete_app(&self, name: &AppName) -> Result<()> {
-        self.change(format!("deleted app {name}"), |db, all| delete(db, name, all.app(name)?))
+        self.change(format!("deleted app {name}"), |edit, all| delete(edit, name, all.app(name)?))
     }
 }
 
-pub(crate) fn insert(db: &Db, all: &Contents, name: &AppName, app: &App) -> Result<()> {
+pub(crate) fn insert(edit: &mut Edit<'_>, all: &Contents, name: &AppName, app: &App) -> Result<()> {
     if all.apps.contains_key(name) {
         return Err(Error::Exists(format!("app {name}")));
     }
@@ -118,29 +123,35 @@ pub(crate) fn insert(db: &Db, all: &Contents, name: &AppName, app: &App) -> Resu
         return Err(Error::AppIdInUse(other.clone()));
     }
     app.versions.iter().try_for_each(|version| check_version(all, name, version))?;
-    require_schema(db, &app.settings)?;
-    let row =
-        params![&name.org, &name.app, &app.digest.0, app.enabled, app.modified_ms, settings(app)?];
-    db.run("INSERT INTO apps VALUES ($1, $2, $3, $4, $5, $6)", row)?;
-    app.tokens.iter().try_for_each(|(label, token)| tokens::insert(db, name, label, token))?;
+    require_schema(edit.db, &app.settings)?;
+    put(edit, name, app)?;
+    app.tokens.iter().try_for_each(|(label, token)| tokens::insert(edit, name, label, token))?;
     app.versions
         .iter()
         .zip(1..)
-        .try_for_each(|(version, number)| insert_version(db, name, number, version))
+        .for_each(|(version, number)| put_version(edit, name, number, version));
+    Ok(())
 }
 
-pub(crate) fn add_version(db: &Db, name: &AppName, app: &App, version: &Version) -> Result<()> {
-    insert_version(db, name, app.versions.len() as u64 + 1, version)?;
-    update(db, name, app)
+pub(crate) fn add_version(
+    edit: &mut Edit<'_>,
+    name: &AppName,
+    app: &App,
+    version: &Version,
+) -> Result<()> {
+    put_version(edit, name, app.versions.len() as u64 + 1, version);
+    update(edit, name, app)
 }
 
-pub(crate) fn delete(db: &Db, name: &AppName, app: &App) -> Result<()> {
+pub(crate) fn delete(edit: &mut Edit<'_>, name: &AppName, app: &App) -> Result<()> {
     if app.enabled {
         return Err(Error::Enabled(name.clone()));
     }
-    db.run("DELETE FROM apps WHERE org = $1 AND app = $2", params![&name.org, &name.app])?;
+    for table in [Table::Apps, Table::Versions, Table::Tokens, Table::Unlocks] {
+        edit.rows.remove(table, params![&name.org, &name.app]);
+    }
     let traces = ["DELETE FROM counts WHERE subject = $1", "DELETE FROM alerts WHERE subject = $1"];
-    traces.into_iter().try_for_each(|sql| db.run(sql, params![name.to_string()]))
+    traces.into_iter().try_for_each(|sql| edit.db.run(sql, params![name.to_string()]))
 }
 
 fn require_schema(db: &Db, settings: &AppSettings) -> Result<()> {
@@ -159,22 +170,21 @@ fn check_version(all: &Contents, name: &AppName, version: &Version) -> Result<()
     Ok(())
 }
 
-fn insert_version(db: &Db, name: &AppName, number: u64, version: &Version) -> Result<()> {
+fn put_version(edit: &mut Edit<'_>, name: &AppName, number: u64, version: &Version) {
     let Version { volume, pool_size, read_count } = version;
     let row = params![&name.org, &name.app, number, volume, *pool_size, *read_count];
-    db.run("INSERT INTO versions VALUES ($1, $2, $3, $4, $5, $6)", row)
+    edit.rows.put(Table::Versions, row);
 }
 
-fn update(db: &Db, name: &AppName, app: &App) -> Result<()> {
+fn update(edit: &mut Edit<'_>, name: &AppName, app: &App) -> Result<()> {
     // Clients compare `lastModified`, so it must rise even if a clock is behind.
-    let modified_ms = now_ms().max(app.modified_ms + 1);
-    db.run(
-        "UPDATE apps SET enabled = $3, modified_ms = $4, settings = $5 WHERE org = $1 AND app = $2",
-        params![&name.org, &name.app, app.enabled, modified_ms, settings(app)?],
-    )
+    put(edit, name, &App { modified_ms: now_ms().max(app.modified_ms + 1), ..app.clone() })
 }
 
-fn settings(app: &App) -> Result<String> {
+fn put(edit: &mut Edit<'_>, name: &AppName, app: &App) -> Result<()> {
     app.settings.check()?;
-    Ok(serde_json::to_string(&app.settings).expect("settings serialize"))
+    let settings = serde_json::to_string(&app.settings).expect("settings serialize");
+    let row = params![&name.org, &name.app, &app.digest.0, app.enabled, app.modified_ms, settings];
+    edit.rows.put(Table::Apps, row);
+    Ok(())
 }

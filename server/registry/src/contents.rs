@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use blindhash_packet::{AppIdDigest, Indexer, Name, OrgKey, PoolSize, Query, ReadCount, Salt2};
+use blindhash_packet::{
+    Account, AppIdDigest, Indexer, Name, OrgKey, PoolSize, Query, ReadCount, Salt2,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
@@ -85,6 +87,9 @@ pub struct App {
     /// The tokens that have not been revoked.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub tokens: BTreeMap<Name, IssuedToken>,
+    /// The accounts that were lately unlocked, each with the revision that did it. No backup has them.
+    #[serde(skip)]
+    pub unlocks: Vec<(Account, u64)>,
 }
 
 /// What is kept of a token.

@@ -35,6 +35,63 @@ pub enum Error {
          once you are sure that none runs, give --silent-servers-are-gone"
     )]
     SilentServer(String),
+    #[error(
+        "{0} needs registry schema 3\n  \
+         once every server runs this release, run `blindhash registry upgrade`"
+    )]
+    NeedsThirdSchema(&'static str),
+    #[error(
+        "servers that know only schema 2 are running: {0}\n  \
+         they would go on letting in whoever is shut out later, so restart each on this release"
+    )]
+    SecondSchemaServers(u64),
+    #[error(
+        "a server that knows only schema 2 fell silent {0} ago, and never said that it had stopped\n  \
+         it may have been killed, or it may be cut off and still serve\n  \
+         once you are sure that none runs, give --silent-servers-are-gone"
+    )]
+    SilentSecondSchemaServer(String),
+    #[error(
+        "the registry has been edited without its key, and servers do not obey those edits\n  \
+         `blindhash registry diff` shows them, and how to undo or accept them"
+    )]
+    Edited,
+    #[error(
+        "the registry has no MAC that fits this key: it has been edited or replaced\n  \
+         `blindhash registry diff` shows what it holds, and what to do"
+    )]
+    Unvouched,
+    #[error(
+        "the registry has gone back to an older state, and a server that has seen a later one takes \
+         up no change\n  `blindhash registry diff` says what to do"
+    )]
+    Older,
+    #[error(
+        "only a sealed registry of schema 3 has a MAC\n  \
+         run `blindhash registry upgrade` and `blindhash registry seal`"
+    )]
+    NoMac,
+    #[error(
+        "that is not the mark of the registry as it is now, so nothing was changed\n  \
+         run `blindhash registry diff` again"
+    )]
+    OtherMark,
+    #[error(
+        "the registry has no vouched copy to go back to\n  restore a backup into a new registry"
+    )]
+    NoCopy,
+    #[error(
+        "the vouched copy lacks a real key of organization {0}, which going back would destroy\n  \
+         accept the tables, or if that organization was deleted on purpose, delete its row with SQL"
+    )]
+    WouldLoseKey(Name),
+    #[error(
+        "{0} has been changed or deleted, and accepting that would lock its users out\n  \
+         run `blindhash registry revert`, and then make your changes with the commands"
+    )]
+    WouldLoseRecords(String),
+    #[error("{0} has no --account-limit, so none of its accounts is locked")]
+    NoAccountLimit(AppName),
     #[error(transparent)]
     Key(#[from] KeyError),
     #[error("cannot get random bytes: {0}")]
@@ -114,6 +171,9 @@ pub enum KeyError {
          run `blindhash registry seal`, or give no key"
     )]
     NotSealed,
-    #[error("the stored key of {0} has been altered\n  restore the registry from a backup")]
+    #[error(
+        "the stored key of {0} has been altered\n  \
+         see whether `blindhash registry diff` can put it back, or restore from a backup"
+    )]
     Altered(String),
 }

@@ -1,13 +1,14 @@
-//! From the tables to [`Contents`].
+//! From the rows to [`Contents`].
 
 use std::collections::BTreeMap;
 
-use blindhash_packet::{Name, Query};
+use blindhash_packet::{Account, Name, Query};
 use zeroize::Zeroizing;
 
 use crate::db::{Db, Row};
 use crate::error::Result;
-use crate::seal::Place;
+use crate::rows::{Rows, Table};
+use crate::seal::{MacKey, Place};
 use crate::{
     App, AppName, Contents, Error, IssuedToken, KeyError, Org, Probe, SealKey, Version, Volume,
     schema,
@@ -23,13 +24,13 @@ pub(crate) enum Keys<'a> {
 }
 
 impl Contents {
-    pub(crate) fn read(db: &Db, keys: Keys<'_>) -> Result<Self> {
+    pub(crate) fn parse(rows: &Rows, keys: Keys<'_>) -> Result<Self> {
         if let Keys::Stored(key) = keys {
-            check_key(db, key)?;
+            check_key(rows, key)?;
         }
         let mut all =
-            Self { volumes: read_volumes(db, keys)?, apps: read_apps(db)?, ..Self::default() };
-        for mut row in db.query("SELECT name, org_key, created_ms FROM orgs", &[])? {
+            Self { volumes: read_volumes(rows, keys)?, apps: read_apps(rows)?, ..Self::default() };
+        for mut row in rows.of(Table::Orgs) {
             let (name, stored, created_ms) = (row.parsed()?, row.blob()?, row.number()?);
             let org = match keys {
                 Keys::Stored(seal) => {
@@ -49,6 +50,16 @@ impl Contents {
         };
         if all.apps.iter().all(whole) { Ok(all) } else { Err(orphan()) }
     }
+
+    /// The organizations whose rows open with this key, whatever is wrong with the other rows.
+    pub(crate) fn genuine_orgs(rows: &Rows, key: Option<&SealKey>) -> BTreeMap<Name, Org> {
+        let open = |mut row: Row| -> Result<_> {
+            let name = row.parsed()?;
+            let key = Place::Org(&name).load(key, &row.blob()?)?;
+            Ok((name, Org { key, created_ms: row.number()? }))
+        };
+        rows.of(Table::Orgs).flat_map(open).collect()
+    }
 }
 
 /// The value that only the registry's key opens, if it is sealed.
@@ -59,29 +70,37 @@ pub(crate) fn key_check(db: &Db) -> Result<Option<Zeroizing<Vec<u8>>>> {
     db.query("SELECT key_check FROM seal", &[])?.first_mut().map(Row::blob).transpose()
 }
 
-fn check_key(db: &Db, key: Option<&SealKey>) -> Result<()> {
-    let keys = "SELECT (SELECT count(*) FROM orgs) + (SELECT count(*) FROM probes)";
-    Err(Error::Key(match (key, key_check(db)?) {
+/// The keys under which a change makes its MACs, if the rows are sealed with this key.
+pub(crate) fn mac_keys(rows: &Rows, key: Option<&SealKey>) -> Result<Option<Vec<MacKey>>> {
+    let opened = key.zip(seal_row(rows)?).and_then(|(key, check)| key.open(Place::Check, &check));
+    Ok(opened.map(|keys| keys.as_chunks().0.iter().map(MacKey::new).collect()))
+}
+
+fn seal_row(rows: &Rows) -> Result<Option<Zeroizing<Vec<u8>>>> {
+    rows.of(Table::Seal).next().map(|mut row| row.blob()).transpose()
+}
+
+pub(crate) fn check_key(rows: &Rows, key: Option<&SealKey>) -> Result<()> {
+    let keys = rows.values(Table::Orgs).len() + rows.values(Table::Probes).len();
+    Err(Error::Key(match (key, seal_row(rows)?) {
         (Some(key), Some(check)) if key.open(Place::Check, &check).is_none() => {
             KeyError::Wrong("registry")
         }
         (None, Some(_)) => KeyError::Missing("registry"),
-        (Some(_), None) if db.number(keys, &[])? != Some(0) => KeyError::NotSealed,
+        (Some(_), None) if keys > 0 => KeyError::NotSealed,
         _ => return Ok(()),
     }))
 }
 
-fn read_volumes(db: &Db, keys: Keys<'_>) -> Result<BTreeMap<Name, Volume>> {
+fn read_volumes(rows: &Rows, keys: Keys<'_>) -> Result<BTreeMap<Name, Volume>> {
     let mut volumes = BTreeMap::new();
-    for mut row in db.query("SELECT name, size_mb, owner FROM volumes", &[])? {
+    for mut row in rows.of(Table::Volumes) {
         let (name, size, owner) = (row.parsed()?, row.limited()?, row.text()?.parse().ok());
         volumes.insert(name, Volume { size, owner, engines: vec![], probes: vec![] });
     }
-    let probes = "SELECT volume, read_count, pool_size_mb, org_key, indexer, salt2 \
-                  FROM probes ORDER BY pool_size_mb, read_count, indexer";
-    for mut row in db.query(probes, &[])? {
-        let (name, read_count, pool_size) = (row.parsed()?, row.limited()?, row.limited()?);
-        let (stored, indexer, salt2) = (row.blob()?, row.bytes()?, row.bytes()?);
+    for mut row in rows.of(Table::Probes) {
+        let (name, pool_size, read_count) = (row.parsed()?, row.limited()?, row.limited()?);
+        let (indexer, stored, salt2) = (row.bytes()?, row.blob()?, row.bytes()?);
         let org_key = match keys {
             Keys::Stored(seal) => Some(Place::Probe(&name).load(seal, &stored)?),
             // A growth's probes have the key of those before them. A wrong guess fails the probe.
@@ -94,7 +113,7 @@ fn read_volumes(db: &Db, keys: Keys<'_>) -> Result<BTreeMap<Name, Volume>> {
         let probe = query.map(|query| Probe { query, salt2 });
         volumes.get_mut(&name).ok_or_else(orphan)?.probes.extend(probe);
     }
-    for mut row in db.query("SELECT volume, address FROM engines", &[])? {
+    for mut row in rows.of(Table::Engines) {
         let volume = volumes.get_mut(&row.parsed()?).ok_or_else(orphan)?;
         // With no probe, no engine can be shown to have the pool.
         if !volume.probes.is_empty() {
@@ -105,21 +124,20 @@ fn read_volumes(db: &Db, keys: Keys<'_>) -> Result<BTreeMap<Name, Volume>> {
     Ok(volumes)
 }
 
-fn read_apps(db: &Db) -> Result<BTreeMap<AppName, App>> {
+fn read_apps(rows: &Rows) -> Result<BTreeMap<AppName, App>> {
     let mut apps = BTreeMap::new();
-    for mut row in
-        db.query("SELECT org, app, digest, enabled, modified_ms, settings FROM apps", &[])?
-    {
+    for mut row in rows.of(Table::Apps) {
         let (name, digest) = (app_name(&mut row)?, row.bytes()?);
         let (enabled, modified_ms) = (row.number()? != 0, row.number()?);
         let settings = serde_json::from_str(&row.text()?)
-            .map_err(|error| Error::Damaged(format!("the settings of {name}: {error}")))?;
-        let (versions, tokens) = Default::default();
-        apps.insert(name, App { digest, enabled, modified_ms, settings, versions, tokens });
+            .map_err(|_| Error::Damaged(format!("the settings of {name} cannot be read")))?;
+        let (versions, tokens, unlocks) = Default::default();
+        apps.insert(
+            name,
+            App { digest, enabled, modified_ms, settings, versions, tokens, unlocks },
+        );
     }
-    let versions = "SELECT org, app, version, volume, pool_size_mb, read_count \
-                    FROM versions ORDER BY version";
-    for mut row in db.query(versions, &[])? {
+    for mut row in rows.of(Table::Versions) {
         let name = app_name(&mut row)?;
         let versions = &mut apps.get_mut(&name).ok_or_else(orphan)?.versions;
         if row.number()? != versions.len() as u64 + 1 {
@@ -128,13 +146,14 @@ fn read_apps(db: &Db) -> Result<BTreeMap<AppName, App>> {
         let (volume, pool_size, read_count) = (row.parsed()?, row.limited()?, row.limited()?);
         versions.push(Version { volume, pool_size, read_count });
     }
-    if schema::version(db)? >= 2 {
-        for mut row in db.query("SELECT org, app, name, digest, created_ms FROM tokens", &[])? {
-            let (app, name) =
-                (apps.get_mut(&app_name(&mut row)?).ok_or_else(orphan)?, row.parsed()?);
-            app.tokens
-                .insert(name, IssuedToken { digest: row.bytes()?, created_ms: row.number()? });
-        }
+    for mut row in rows.of(Table::Tokens) {
+        let (app, name) = (apps.get_mut(&app_name(&mut row)?).ok_or_else(orphan)?, row.parsed()?);
+        app.tokens.insert(name, IssuedToken { digest: row.bytes()?, created_ms: row.number()? });
+    }
+    for mut row in rows.of(Table::Unlocks) {
+        let app = apps.get_mut(&app_name(&mut row)?).ok_or_else(orphan)?;
+        let account = row.blob()?[..].try_into().map_err(|_| orphan())?;
+        app.unlocks.push((Account(account), row.number()?));
     }
     Ok(apps)
 }

@@ -1,12 +1,12 @@
 //! Opening the registry, reading it, and changing it one transaction at a time.
 
-use std::time::SystemTime;
-
-use crate::db::{Access, Db, params};
+use crate::db::{Access, Db};
+use crate::edit::Edit;
 use crate::error::Result;
-use crate::reading::{self, Keys};
-use crate::seal::Place;
-use crate::{Change, Contents, Error, SealKey, earlier, schema};
+use crate::reading::Keys;
+use crate::rows::{Rows, Table};
+use crate::stored::Stored;
+use crate::{Change, Contents, Error, SealKey, earlier, refusals, schema};
 
 /// A connection to the registry.
 pub struct Registry {
@@ -39,15 +39,16 @@ impl Registry {
         Ok(self.db.number("SELECT revision FROM blindhash", &[])?.unwrap_or(0))
     }
 
-    /// Every volume, organization and app.
+    /// Every volume, organization and app. It fails if they have been edited without the key.
     pub fn contents(&self) -> Result<Contents> {
-        self.db.transaction(Access::Read, |db| Contents::read(db, Keys::Stored(self.key.as_ref())))
+        let key = self.key.as_ref();
+        self.db.transaction(Access::Read, |db| Stored::read(db, key))?.intact(key)
     }
 
-    /// The same for a server whose key no longer fits, so that it still learns of a revocation.
-    /// The keys are those that it had, and what needs another is left out.
+    #[doc(hidden)]
+    #[deprecated(since = "0.3.0", note = "it checks no MAC; use a `Follower`")]
     pub fn contents_with_keys_of(&self, known: &Contents) -> Result<Contents> {
-        self.db.transaction(Access::Read, |db| Contents::read(db, Keys::Known(known)))
+        Contents::parse(&self.db.transaction(Access::Read, Rows::read)?, Keys::Known(known))
     }
 
     /// The record of changes from `since_ms` on, oldest first.
@@ -62,51 +63,31 @@ impl Registry {
     pub(crate) fn change<T>(
         &self,
         what: String,
-        work: impl FnOnce(&Db, Contents) -> Result<T>,
+        work: impl FnOnce(&mut Edit<'_>, Contents) -> Result<T>,
     ) -> Result<T> {
-        self.change_and_tell(|db, all| Ok((work(db, all)?, what)))
+        self.change_and_tell(|edit, all| Ok((work(edit, all)?, what)))
     }
 
     /// The same, where only the work can say what it has done.
     pub(crate) fn change_and_tell<T>(
         &self,
-        work: impl FnOnce(&Db, Contents) -> Result<(T, String)>,
+        work: impl FnOnce(&mut Edit<'_>, Contents) -> Result<(T, String)>,
     ) -> Result<T> {
         self.db.transaction(Access::Write, |db| {
-            lock(db)?;
-            let all = Contents::read(db, Keys::Stored(self.key.as_ref()))?;
+            let (mut edit, all) = Edit::begin(db, self.key.as_ref())?;
             if let Some(key) = &self.key
-                && reading::key_check(db)?.is_none()
+                && edit.rows.values(Table::Seal).len() == 0
             {
                 earlier::rule_out(db, "sealing")?;
-                write_key_check(db, key)?;
-                record(db, "sealed the registry")?;
+                edit.set_key(key)?;
+                edit.record("sealed the registry")?;
             }
-            let (value, what) = work(db, all)?;
-            record(db, &what).map(|()| value)
+            let (value, what) = work(&mut edit, all)?;
+            // A revocation that no server takes up must not pass for done.
+            if !edit.history.is_fresh() && refusals::is_refused(db, edit.before.head()?.1)? {
+                return Err(Error::Older);
+            }
+            edit.write(&what).map(|()| value)
         })
     }
-}
-
-/// Begins a change. This row's lock puts all changes in one order. With the time in it, the
-/// revision of a restored registry differs from any that a server has seen.
-pub(crate) fn lock(db: &Db) -> Result<()> {
-    let bump = "UPDATE blindhash SET revision = \
-                CASE WHEN revision < $1 THEN $1 ELSE revision + 1 END";
-    db.run(bump, params![now_ms()])
-}
-
-/// Adds to the record of changes, if the schema has one.
-pub(crate) fn record(db: &Db, what: &str) -> Result<()> {
-    if schema::version(db)? < 2 { Ok(()) } else { Change::here(db, what)?.insert(db) }
-}
-
-pub(crate) fn write_key_check(db: &Db, key: &SealKey) -> Result<()> {
-    db.run("DELETE FROM seal", &[])?;
-    db.run("INSERT INTO seal VALUES ($1)", params![key.seal(Place::Check, &[])?])
-}
-
-/// Milliseconds since 1970.
-pub fn now_ms() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_millis() as u64)
 }

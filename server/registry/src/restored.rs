@@ -24,13 +24,13 @@ impl Registry {
     /// Takes the operator's word that no stored record has a version above `highest`.
     pub fn confirm_versions(&self, name: &AppName, highest: u32) -> Result<()> {
         let what = format!("confirmed that no record of app {name} is above version {highest}");
-        self.change(what, |db, all| {
+        self.change(what, |edit, all| {
             let (latest, _) = all.app(name)?.latest();
             if highest > latest {
                 return Err(Error::LostVersion(name.clone(), latest + 1));
             }
             let delete = "DELETE FROM alerts WHERE subject = $1 AND kind = $2";
-            db.run(delete, params![name.to_string(), KIND])
+            edit.db.run(delete, params![name.to_string(), KIND])
         })
     }
 }

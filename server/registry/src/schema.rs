@@ -4,7 +4,7 @@ use crate::Error;
 use crate::db::{Access, Db};
 use crate::error::Result;
 
-pub(crate) const LATEST: u64 = 2;
+pub(crate) const LATEST: u64 = 3;
 
 /// Schema 1.
 const TABLES: &str = "
@@ -86,6 +86,15 @@ CREATE TABLE changes (
 UPDATE blindhash SET schema_version = 2;
 ";
 
+/// What schema 3 adds. `vouched` has a row if the keys are sealed.
+const THIRD_TABLES: &str = "
+CREATE TABLE vouched (state BYTEA NOT NULL, macs BYTEA NOT NULL);
+CREATE TABLE unlocks (
+  org TEXT NOT NULL, app TEXT NOT NULL, account BYTEA NOT NULL, revision BIGINT NOT NULL,
+  PRIMARY KEY (org, app, account), FOREIGN KEY (org, app) REFERENCES apps ON DELETE CASCADE);
+UPDATE blindhash SET schema_version = 3;
+";
+
 /// Makes the tables on first use, and refuses a schema from a later release.
 pub(crate) fn prepare(db: &Db) -> Result<()> {
     let count = db.dialect(
@@ -100,7 +109,7 @@ pub(crate) fn prepare(db: &Db) -> Result<()> {
                 db.script(TABLES)?;
                 db.script(db.dialect(SQLITE_GUARDS, POSTGRES_GUARDS))?;
                 guard_keys(db)?;
-                add_second(db)?;
+                advance(db, 1)?;
             }
             Ok(())
         })?;
@@ -117,9 +126,9 @@ pub(crate) fn version(db: &Db) -> Result<u64> {
     }
 }
 
-/// Takes schema 1 to schema 2. No row changes but the version's.
-pub(crate) fn add_second(db: &Db) -> Result<()> {
-    db.script(SECOND_TABLES)
+/// Takes the schema to the latest. No row changes but the version's.
+pub(crate) fn advance(db: &Db, from: u64) -> Result<()> {
+    [SECOND_TABLES, THIRD_TABLES][from as usize - 1..].iter().try_for_each(|sql| db.script(sql))
 }
 
 /// Lets `work` change stored keys. Call it within a transaction, so that the guard is never away.

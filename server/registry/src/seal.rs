@@ -1,4 +1,5 @@
-//! The key under which organizations' keys are stored, with XChaCha20-Poly1305.
+//! The key under which organizations' keys are stored, with XChaCha20-Poly1305, and from which
+//! the key of the registry's MAC comes.
 //!
 //! A sealed value is a random nonce of 24 bytes, the ciphertext and a tag of 16. Its associated data
 //! names its place, so that it opens nowhere else.
@@ -9,6 +10,9 @@ use std::str::FromStr;
 use blindhash_packet::{Name, OrgKey};
 use chacha20poly1305::aead::{Aead, KeyInit, Payload};
 use chacha20poly1305::{XChaCha20Poly1305, XNonce};
+use hmac::{Hmac, Mac};
+use sha2::Sha512;
+use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
 use crate::error::Result;
@@ -16,15 +20,19 @@ use crate::syntax::SyntaxError;
 use crate::{Error, KeyError};
 
 const NONCE_BYTES: usize = 24;
+pub(crate) const MAC_BYTES: usize = 64;
 
 /// A registry's key. Its text is 64 hex digits. It prints no bytes, and is wiped when dropped.
 #[derive(Clone)]
 pub struct SealKey(Zeroizing<[u8; 32]>);
 
+/// A key for HMAC-SHA512. It does not give away the [`SealKey`] that it comes from.
+pub(crate) struct MacKey(Zeroizing<[u8; MAC_BYTES]>);
+
 /// What a sealed value is for.
 #[derive(Clone, Copy)]
 pub(crate) enum Place<'a> {
-    /// Nothing at all, which tells a wrong key from a damaged row.
+    /// What tells a wrong key from a damaged row: the keys of the MACs, or before schema 3 nothing.
     Check,
     Org(&'a Name),
     /// The key in a probe of this volume.
@@ -59,9 +67,44 @@ impl SealKey {
         self.cipher().decrypt(&XNonce::from(*nonce), payload).ok().map(Zeroizing::new)
     }
 
+    pub(crate) fn mac_key(&self) -> MacKey {
+        MacKey::new(&Zeroizing::new(hmac(&*self.0, b"blindhash registry MAC key")))
+    }
+
     fn cipher(&self) -> XChaCha20Poly1305 {
         XChaCha20Poly1305::new_from_slice(&*self.0).expect("it has 32 bytes")
     }
+}
+
+impl MacKey {
+    pub(crate) fn new(bytes: &[u8; MAC_BYTES]) -> Self {
+        Self(Zeroizing::new(*bytes))
+    }
+
+    pub(crate) fn expose(&self) -> &[u8; MAC_BYTES] {
+        &self.0
+    }
+
+    pub(crate) fn mac(&self, message: &[u8]) -> [u8; MAC_BYTES] {
+        hmac(&*self.0, message)
+    }
+
+    /// Whether its MAC of the message is one of these.
+    pub(crate) fn is_among(&self, message: &[u8], macs: &[[u8; MAC_BYTES]]) -> bool {
+        let right = Zeroizing::new(self.mac(message));
+        macs.iter().any(|mac| mac.ct_eq(&*right).into())
+    }
+}
+
+impl PartialEq for MacKey {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.ct_eq(&*other.0).into()
+    }
+}
+
+fn hmac(key: &[u8], message: &[u8]) -> [u8; MAC_BYTES] {
+    let mac = <Hmac<Sha512> as hmac::KeyInit>::new_from_slice(key).expect("HMAC takes any key");
+    mac.chain_update(message).finalize().into_bytes().into()
 }
 
 impl Place<'_> {

@@ -3,12 +3,19 @@
 use std::time::{Duration, Instant};
 
 use crate::db::{Access, Db, params};
+use crate::edit::Edit;
 use crate::error::Result;
 use crate::reading::{self, Keys};
+use crate::rows::Table;
 use crate::seal::Place;
-use crate::{Contents, Error, Registry, SealKey, earlier, registry, schema, volumes};
+use crate::{Contents, Error, Registry, SealKey, earlier, orgs, schema, volumes};
 
 const WIPE_PATIENCE: Duration = Duration::from_secs(10);
+
+/// The planner's statistics hold samples of each column. Setting a column's type drops them, which
+/// ANALYZE does not do for a table that is empty.
+const FORGET_SAMPLES: &str = "ALTER TABLE orgs ALTER COLUMN org_key TYPE BYTEA; \
+                              ALTER TABLE probes ALTER COLUMN org_key TYPE BYTEA";
 
 impl Registry {
     /// Whether its keys are stored sealed.
@@ -24,7 +31,8 @@ impl Registry {
 
     /// Fails if [`seal`](Self::seal) would refuse.
     pub fn check_sealable(&self) -> Result<()> {
-        self.db.transaction(Access::Read, |db| self.sealable(db).map(drop))
+        earlier::rule_out(&self.db, "sealing")?;
+        self.contents().map(drop)
     }
 
     /// Stores every key under `new`, in one transaction, and takes that as its own key. Then call
@@ -33,33 +41,27 @@ impl Registry {
         self.db.transaction(Access::Write, |db| {
             // A lock that is waited for, behind a dump perhaps, holds up every later reader.
             db.script(db.dialect("", "SET LOCAL lock_timeout = '1s'"))?;
-            let revision = self.revision()?;
-            registry::lock(db)?;
-            let all = self.sealable(db)?;
+            earlier::rule_out(db, "sealing")?;
+            let (mut edit, all) = Edit::begin(db, self.key.as_ref())?;
             // Servers must go on taking a registry that was never filled for one that is lost.
-            if all == Contents::default() {
-                db.run("UPDATE blindhash SET revision = $1", params![revision])?;
+            if let (schema, 0) = edit.before.head()? {
+                edit.rows.set_head(schema, 0);
             }
             let what = match self.is_sealed()? {
                 true => "changed the registry's key",
                 false => "sealed the registry",
             };
-            schema::with_keys_unguarded(db, || {
-                all.orgs.iter().try_for_each(|(name, org)| {
-                    let sealed = Place::Org(name).store(Some(&new), &org.key)?;
-                    db.run("UPDATE orgs SET org_key = $2 WHERE name = $1", params![name, sealed])
-                })
-            })?;
-            db.run("DELETE FROM probes", &[])?;
+            edit.set_key(&new)?;
+            all.orgs.iter().try_for_each(|(name, org)| orgs::put(&mut edit, name, org))?;
+            edit.rows.remove(Table::Probes, &[]);
             for (name, volume) in &all.volumes {
-                volumes::insert_probes(db, Some(&new), name, &volume.probes)?;
+                volumes::put_probes(&mut edit, name, &volume.probes)?;
             }
-            registry::write_key_check(db, &new)?;
-            // Nothing else holds these keys, so they must be seen to come back before the old go.
-            if Contents::read(db, Keys::Stored(Some(&new)))? != all {
-                return Err(Error::Database("it does not give back what was written".into()));
+            if Contents::parse(&edit.rows, Keys::Stored(Some(&new)))? != all {
+                return Err(Error::Damaged("its keys do not open under the new key".into()));
             }
-            registry::record(db, what)
+            schema::with_keys_unguarded(db, || edit.write(what))?;
+            db.script(db.dialect("", FORGET_SAMPLES))
         })?;
         self.key = Some(new);
         Ok(())
@@ -67,21 +69,28 @@ impl Registry {
 
     /// Rewrites the files in which rows that are gone may linger. It may be repeated.
     pub fn wipe_free_space(&self) -> Result<()> {
-        self.db.dialect(wipe_sqlite as fn(&Db) -> _, wipe_postgres)(&self.db)
+        if self.db.dialect(true, false) {
+            return self.db.script("VACUUM; PRAGMA wal_checkpoint(TRUNCATE)");
+        }
+        let tables = ["orgs", "probes", "vouched"];
+        rewrite(&self.db, &tables[..if self.schema()? < 3 { 2 } else { 3 }])
     }
 
-    fn sealable(&self, db: &Db) -> Result<Contents> {
-        earlier::rule_out(db, "sealing")?;
-        Contents::read(db, Keys::Stored(self.key.as_ref()))
+    /// The same for PostgreSQL's statistics, whose file keeps the samples that were dropped. Returns
+    /// false if this user may not: `VACUUM FULL pg_statistic` is for the database's owner.
+    pub fn wipe_statistics(&self) -> Result<bool> {
+        let owns = "SELECT count(*) FROM pg_database \
+                    WHERE datname = current_database() AND pg_has_role(datdba, 'USAGE')";
+        match self.db.dialect(None, Some(owns)).map(|sql| self.db.number(sql, &[])).transpose()? {
+            None => Ok(true),
+            Some(Some(1)) => rewrite(&self.db, &["pg_catalog.pg_statistic"]).map(|()| true),
+            Some(_) => Ok(false),
+        }
     }
-}
-
-fn wipe_sqlite(db: &Db) -> Result<()> {
-    db.script("VACUUM; PRAGMA wal_checkpoint(TRUNCATE)")
 }
 
 /// A vacuum keeps each row that an older transaction could still see, and skips a table in use.
-fn wipe_postgres(db: &Db) -> Result<()> {
+fn rewrite(db: &Db, tables: &[&str]) -> Result<()> {
     let older = "SELECT count(*) FROM seal, (\
           SELECT backend_xid AS id FROM pg_stat_activity \
           UNION ALL SELECT backend_xmin FROM pg_stat_activity \
@@ -90,7 +99,7 @@ fn wipe_postgres(db: &Db) -> Result<()> {
         WHERE age(held.id) >= age(seal.xmin)";
     let file = "SELECT CAST(CAST(pg_relation_filenode(CAST($1 AS regclass)) AS TEXT) AS BIGINT)";
     let began = Instant::now();
-    for table in ["orgs", "probes"] {
+    for &table in tables {
         let before = db.number(file, params![table])?;
         while db.number(file, params![table])? == before {
             if began.elapsed() > WIPE_PATIENCE {
@@ -101,8 +110,7 @@ fn wipe_postgres(db: &Db) -> Result<()> {
             }
             std::thread::sleep(Duration::from_millis(20));
             if db.number(older, &[])? == Some(0) {
-                // The planner's statistics hold samples of each column.
-                db.script(&format!("VACUUM (FULL, ANALYZE, SKIP_LOCKED) {table}"))?;
+                db.script(&format!("VACUUM (FULL, SKIP_LOCKED) {table}"))?;
             }
         }
     }

@@ -4,8 +4,10 @@ use std::collections::BTreeMap;
 
 use blindhash_packet::Name;
 
-use crate::db::{Access, Db, params};
+use crate::db::{Access, params};
+use crate::edit::Edit;
 use crate::error::Result;
+use crate::rows::Table;
 use crate::{AppName, Error, IssuedToken, Registry, Token, TokenDigest, earlier, now_ms, schema};
 
 const MAX_TOKENS: usize = 64;
@@ -13,7 +15,7 @@ const MAX_TOKENS: usize = 64;
 impl Registry {
     /// Gives an app one more token.
     pub fn create_token(&self, app: &AppName, name: &Name, token: &Token) -> Result<()> {
-        self.change(format!("created token {name} of app {app}"), |db, all| {
+        self.change(format!("created token {name} of app {app}"), |edit, all| {
             let tokens = &all.app(app)?.tokens;
             if tokens.contains_key(name) {
                 return Err(Error::Exists(format!("token {name} of {app}")));
@@ -22,18 +24,18 @@ impl Registry {
                 return Err(Error::Limit(format!("an app has at most {MAX_TOKENS} tokens")));
             }
             let digest = TokenDigest::of(token.expose());
-            insert(db, app, name, &IssuedToken { digest, created_ms: now_ms() })
+            insert(edit, app, name, &IssuedToken { digest, created_ms: now_ms() })
         })
     }
 
     /// Takes a token away for good.
     pub fn revoke_token(&self, app: &AppName, name: &Name) -> Result<()> {
-        self.change(format!("revoked token {name} of app {app}"), |db, all| {
+        self.change(format!("revoked token {name} of app {app}"), |edit, all| {
             if !all.app(app)?.tokens.contains_key(name) {
                 return Err(Error::NoToken(app.clone(), name.clone()));
             }
-            let delete = "DELETE FROM tokens WHERE org = $1 AND app = $2 AND name = $3";
-            db.run(delete, params![&app.org, &app.app, name])
+            edit.rows.remove(Table::Tokens, params![&app.org, &app.app, name]);
+            Ok(())
         })
     }
 
@@ -58,8 +60,14 @@ impl Registry {
     }
 }
 
-pub(crate) fn insert(db: &Db, app: &AppName, name: &Name, token: &IssuedToken) -> Result<()> {
-    earlier::rule_out(db, "a token")?;
+pub(crate) fn insert(
+    edit: &mut Edit<'_>,
+    app: &AppName,
+    name: &Name,
+    token: &IssuedToken,
+) -> Result<()> {
+    earlier::rule_out(edit.db, "a token")?;
     let row = params![&app.org, &app.app, name, &token.digest.0, token.created_ms];
-    db.run("INSERT INTO tokens VALUES ($1, $2, $3, $4, $5, 0)", row)
+    edit.rows.put(Table::Tokens, row);
+    Ok(())
 }

@@ -1,16 +1,18 @@
-//! The move from schema 1 to schema 2.
+//! The move from an earlier schema to the latest.
 
 use crate::db::Access;
+use crate::edit::Edit;
 use crate::error::Result;
-use crate::{Error, Registry, earlier, registry, schema};
+use crate::{Registry, earlier, schema};
 
 impl Registry {
-    /// The version of its tables: 1 or 2.
+    /// The version of its tables: 1, 2 or 3.
     pub fn schema(&self) -> Result<u64> {
         schema::version(&self.db)
     }
 
-    /// Moves to schema 2, in one transaction, and says whether there was anything to do.
+    /// Moves to schema 3, in one transaction, and says whether there was anything to do. A sealed
+    /// registry needs its key, which then vouches for it as it is.
     ///
     /// A server that fell silent with no goodbye may have been killed, or may be cut off and still
     /// serve. Only the caller can know that `silent_servers_are_gone`.
@@ -18,21 +20,20 @@ impl Registry {
         if self.schema()? == schema::LATEST {
             return Ok(false);
         }
+        let key = if self.is_sealed()? { self.key.as_ref() } else { None };
         self.db.transaction(Access::Write, |db| {
+            let (mut edit, _) = Edit::begin(db, key)?;
             // Two such commands may meet.
-            registry::lock(db)?;
-            if schema::version(db)? == schema::LATEST {
+            let ((from, before), (_, revision)) = (edit.before.head()?, edit.rows.head()?);
+            if from == schema::LATEST {
                 return Ok(false);
             }
-            let earlier = earlier::servers(db)?;
-            if earlier.running > 0 {
-                return Err(Error::EarlierServers(earlier.running));
-            }
-            if let Some(time) = earlier.silent_for.filter(|_| !silent_servers_are_gone) {
-                return Err(Error::SilentServer(humantime::format_duration(time).to_string()));
-            }
-            schema::add_second(db)?;
-            registry::record(db, "moved the registry to schema 2").map(|()| true)
+            earlier::leave_behind(db, silent_servers_are_gone)?;
+            schema::advance(db, from)?;
+            // Servers must go on taking a registry that was never filled for one that is lost.
+            edit.rows.set_head(schema::LATEST, if before == 0 { 0 } else { revision });
+            key.map(|key| edit.set_key(key)).transpose()?;
+            edit.write("moved the registry to schema 3").map(|()| true)
         })
     }
 }

@@ -1,7 +1,11 @@
 //! Sharing a registry with a real build of a release, and then leaving it behind.
 
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
 use blindhash_testkit::{
-    Https, Postgres, Signal, Site, current, known_salt2, released, request_path, wait_until,
+    Https, Postgres, Run, Signal, Site, current, known_salt2, released, request_path, wait_until,
 };
 
 fn upgrade(registry: Option<String>) {
@@ -38,7 +42,7 @@ fn upgrade(registry: Option<String>) {
         new.run("registry upgrade").expect(2, "only schema 1").stderr.contains("fell silent")
     });
     let before = [new.json("app show acme/web"), new.json("app stats acme/web")];
-    new.run("registry upgrade --silent-servers-are-gone").expect(0, "schema 2");
+    new.run("registry upgrade --silent-servers-are-gone").expect(0, "schema 3");
     assert_eq!([new.json("app show acme/web"), new.json("app stats acme/web")], before);
 
     // The server that was running all along honours the new settings.
@@ -72,14 +76,15 @@ fn beside_the_release_on_postgresql() {
     upgrade(Some(postgres.url()));
 }
 
-#[test]
-#[ignore = "needs tools/build-released"]
-fn beside_the_release_that_seals_each_serves_what_the_other_wrote() {
+/// Each release serves what the other wrote. Then the upgrade is killed at each of these
+/// system calls, while logins go on.
+fn upgrade_sealed(registry: Option<String>, call: &str) {
     let (mut old, mut new) = (Site::new(&released("0.2.0")), Site::new(current()));
-    let [registry, key] = ["registry.db", "registry.key"].map(|name| new.path(name));
+    let registry = registry.unwrap_or(new.path("registry.db").display().to_string());
+    let key = new.path("registry.key");
     new.furnish();
     ["tls.crt", "tls.key"].iter().for_each(|file| old.write(file, new.read(file)));
-    old.set("BLINDHASH_REGISTRY", registry.to_str().unwrap());
+    [&mut old, &mut new].into_iter().for_each(|site| site.set("BLINDHASH_REGISTRY", &registry));
     let engine = new.start_engine("--io memory");
     let app_id = old.register(&format!("--engine udp://{}", engine.address));
     for site in [&mut old, &mut new] {
@@ -100,4 +105,53 @@ fn beside_the_release_that_seals_each_serves_what_the_other_wrote() {
     }
     new.ok(&format!("registry backup --out {}", old.path("new.json").display()));
     old.ok("registry restore --in new.json --registry restored.db");
+
+    let [mut old_server, server] = servers;
+    new.run(&format!("status --admin {}", server.admin)).expect(0, "edits made with SQL");
+    new.run("registry diff").expect(2, "blindhash registry upgrade");
+    new.run("registry upgrade --silent-servers-are-gone").expect(2, "only schema 2 are running: 1");
+    old_server.process.signal(Signal::TERM);
+    old_server.process.wait();
+    let (before, is_over) = (new.json("app show acme/web"), &AtomicBool::new(false));
+    let mut https = Https::connect(&new, server.address);
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            for n in (0..100_000).take_while(|_| !is_over.load(Relaxed)) {
+                let answer = https.try_get(&request_path(&app_id, n), &header).unwrap().json();
+                assert_eq!(answer["s2"], known_salt2(&app_id, n, 4, 8));
+                std::thread::sleep(Duration::from_millis(2));
+            }
+        });
+        let is_killed = |when: &usize| {
+            let strace = format!("strace -o /dev/null -e inject={call}:signal=KILL:when={when}");
+            let run = Run::of(new.program(&format!("{strace} blindhash registry upgrade")), b"");
+            assert_eq!(new.json("app show acme/web"), before, "{when}");
+            assert!(run.status <= 0, "{run:?}");
+            run.status != 0
+        };
+        let kills = (1..).take_while(is_killed).count();
+        is_over.store(true, Relaxed);
+        assert!(kills > 5, "{kills}");
+    });
+    new.run("registry diff").expect(0, "exactly");
+    old.run("app list").expect(2, "use a newer release");
+    new.ok("app token revoke acme/web web1");
+    let path = request_path(&app_id, 1);
+    wait_until("it is revoked", || https.try_get(&path, &header).unwrap().status == 500);
+    assert_eq!(server.metric("blindhash_server_registry_trusted"), 1.0);
+    new.ok(&format!("registry backup --out {}", old.path("third.json").display()));
+    old.ok("registry restore --in third.json --registry third.db");
+}
+
+#[test]
+#[ignore = "needs tools/build-released and strace"]
+fn beside_the_release_that_seals_on_sqlite() {
+    upgrade_sealed(None, "pwrite64");
+}
+
+#[test]
+#[ignore = "needs tools/build-released, strace and PostgreSQL"]
+fn beside_the_release_that_seals_on_postgresql() {
+    let postgres = Postgres::new();
+    upgrade_sealed(Some(postgres.url()), "sendto");
 }

@@ -71,7 +71,7 @@ impl Cli {
             Self::Volume(command) => command.run(),
             Self::Engine(args) => args.run().map(done),
             Self::Server(args) => args.run().map(done),
-            Self::Registry(args) => args.run_whole().map(done),
+            Self::Registry(args) => args.run_whole(),
             Self::Org(args) => args.run(registry::Orgs::run).map(done),
             Self::App(args) => args.run(registry::Apps::run).map(done),
             Self::Password(command) => command.run(),

@@ -2,6 +2,7 @@
 //!
 //! It is for blindhash's own programs, and may change with any release.
 
+pub mod accounts;
 pub mod backups;
 pub mod deployment;
 pub mod dev;

@@ -23,7 +23,7 @@ pub fn open(location: &Location) -> anyhow::Result<Registry> {
 }
 
 /// The same, but it makes no file.
-pub(crate) fn open_existing(location: &Location) -> anyhow::Result<Registry> {
+pub fn open_existing(location: &Location) -> anyhow::Result<Registry> {
     let resolved = Resolved::of(location)?;
     resolved.ensure_exists()?;
     resolved.open()

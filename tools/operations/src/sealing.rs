@@ -55,6 +55,7 @@ impl<'a> NewKey<'a> {
         mut registry: Registry,
         present: Option<SealKey>,
         made: impl FnOnce() -> anyhow::Result<()>,
+        warn: impl FnOnce(&str),
     ) -> anyhow::Result<Registry> {
         if !self.fits(&registry)? {
             registry = registry.with_key(present);
@@ -69,10 +70,17 @@ impl<'a> NewKey<'a> {
         } else {
             registry = registry.with_key(self.key);
         }
-        registry.wipe_free_space().context(
+        let wiped = registry.wipe_free_space().and_then(|()| registry.wipe_statistics());
+        let has_wiped_statistics = wiped.context(
             "the registry is sealed, but its free space still holds what was there before, so run \
              the same command again",
         )?;
+        if !has_wiped_statistics {
+            warn(
+                "PostgreSQL's statistics may still hold the keys as they were stored before\n  \
+                 as the database's owner, run `VACUUM FULL pg_statistic` in it",
+            );
+        }
         Ok(registry)
     }
 

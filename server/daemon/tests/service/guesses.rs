@@ -1,10 +1,10 @@
 //! The route that names an account, and the limit on guesses at it.
 
-use blindhash_testkit::{Service, known_account_salt2, wait_until};
+use blindhash_testkit::{Run, Service, known_account_salt2, wait_until};
 
 use crate::accounting::total;
 use crate::receivers::Receiver;
-use crate::{service, set};
+use crate::{await_registry, service, set};
 
 const LOCKED: (u16, &str) = (503, "Account Limit Exceeded");
 
@@ -104,4 +104,56 @@ fn the_counts_show_the_old_route_until_it_is_closed() {
     wait_until("they are counted", || counts() == [4, 2, 1]);
     set(&service, "--require-account off");
     service.assert_answers(1);
+}
+
+#[test]
+fn an_operator_finds_the_account_that_an_alert_names_and_frees_it_alone_on_every_server() {
+    let (service, hook) = (service(""), Receiver::http(0));
+    let (site, second) = (&service.site, service.site.start_server(""));
+    site.write("app.id", &service.app_id);
+    let run = |words: &str, input: &str| Run::of(site.command(words), input.as_bytes());
+    let password = |words: &str, server: &blindhash_testkit::Daemon, password: &str| {
+        let url =
+            format!("--url https://{} --ca-cert tls.crt --app-id-file app.id", server.address);
+        run(&format!("password {words} {url}"), password)
+    };
+    let enrol = |flags| password(&format!("new {flags}"), &second, "right").expect(0, "").stdout;
+    let [alice, bob, old] =
+        ["--per-account --django --stretch argon2id --cost 8,1,1", "--per-account", ""].map(enrol);
+    run("app unlock acme/web", &alice).expect(2, "has no --account-limit");
+    site.ok(&format!("app set acme/web --account-limit 2/30d --notify http://{}/", hook.address));
+    await_registry(site, &[&service.server, &second]);
+    let verify = |record, server, guess: &str| password(&format!("verify {record}"), server, guess);
+    let lock = |record| {
+        for server in [&service.server, &second] {
+            [(); 2]
+                .map(|()| fastrand::u64(..).to_string())
+                .into_iter()
+                .for_each(|guess| drop(verify(record, server, &guess).expect(1, "")));
+            verify(record, server, "right").expect(2, "Account Limit Exceeded");
+        }
+    };
+    lock(&alice);
+    let alert = hook.wait_for("account_limited");
+    lock(&bob);
+
+    let table =
+        format!("\u{feff}name,password\r\nalice,\"{}\"\r\nbob|{bob}old\t{old}", alice.trim());
+    let listed = run("password account", &table).expect(0, "none      old").stdout;
+    let named = listed.lines().filter(|line| alert.contains(&format!("accounts: {}", &line[..8])));
+    assert_eq!(Vec::from_iter(named.map(|line| &line[10..])), ["alice"]);
+    for (input, words) in
+        [(&*table, "more than one"), (&old, "never locked"), (&alice[..90], "no whole record")]
+    {
+        run("app unlock acme/web", input).expect(2, words);
+    }
+    for _ in 0..2 {
+        run("app unlock acme/web", &alice).expect(0, "forget the guesses");
+        await_registry(site, &[&service.server, &second]);
+        verify(&bob, &second, "right").expect(2, "Account Limit Exceeded");
+        lock(&alice);
+        // Another change does not free it again.
+        await_registry(site, &[&service.server, &second]);
+        verify(&alice, &second, "right").expect(2, "Account Limit Exceeded");
+    }
 }

@@ -10,6 +10,7 @@ mod answers;
 mod config;
 mod connections;
 mod dev;
+mod edits;
 mod engines;
 mod fleet;
 mod guesses;

@@ -221,6 +221,52 @@ fn on_postgresql_sealing_waits_behind_no_dump_and_admits_what_it_could_not_wipe(
     assert!(!is_on_disk());
 }
 
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn on_postgresql_no_file_of_the_statistics_keeps_a_key_or_a_warning_names_the_step() {
+    let (postgres, mut site) = (Postgres::new(), site());
+    postgres.sql("CREATE ROLE plain LOGIN; GRANT CREATE ON SCHEMA public TO plain");
+    site.set("BLINDHASH_REGISTRY", &postgres.url().replace("postgres@", "plain@"));
+    site.write("org.key", "07".repeat(64));
+    ["a --key-file org.key", "b", "c"]
+        .iter()
+        .for_each(|org| drop(site.ok(&format!("org create {org}"))));
+    let files = || {
+        postgres.sql("CHECKPOINT");
+        let tables = "unnest(ARRAY['pg_statistic', 'orgs', 'vouched']) AS name";
+        postgres
+            .sql(&format!("SELECT pg_read_binary_file(pg_relation_filepath(name)) FROM {tables}"))
+    };
+    postgres.sql("ANALYZE");
+    site.run(&format!("registry seal {KEY}")).expect(0, "VACUUM FULL pg_statistic");
+    assert!(has_key(files().as_bytes()));
+    postgres.sql("ALTER DATABASE postgres OWNER TO plain");
+    assert!(!site.run(&format!("registry seal {KEY}")).expect(0, "").stderr.contains("warning"));
+    assert!(!has_key(files().as_bytes()));
+
+    postgres.sql("ANALYZE");
+    let sealed = postgres.sql("SELECT encode(org_key, 'hex') FROM orgs WHERE name = 'a'");
+    assert!(files().contains(&sealed[..64]));
+    site.ok(&format!("registry rekey --new-key new.key {KEY}"));
+    assert!(!files().contains(&sealed[..64]));
+}
+
+#[test]
+fn a_backup_that_is_written_across_a_change_of_key_is_not_current() {
+    let site = site();
+    site.ok(&format!("registry seal {KEY}"));
+    site.ok(&format!("org create acme {KEY}"));
+    let open = |file| {
+        let registry = Registry::open(site.path("registry.db").to_str().unwrap()).unwrap();
+        registry.with_key(site.read(file).parse().ok())
+    };
+    let writer = open("registry.key");
+    let backup = writer.backup_without_counts().unwrap();
+    site.ok(&format!("registry rekey --new-key new.key {KEY}"));
+    assert!(writer.mark_backed_up(&backup.contents).is_err());
+    assert_eq!(open("new.key").last_backup(&backup.contents).unwrap(), None);
+}
+
 /// Kills `seal` and then `rekey` at each few of these system calls, and runs each again.
 fn kill_at_every_step(site: &Site, location: &str, calls: &[(&str, usize)], empty: impl Fn()) {
     let mut backup =

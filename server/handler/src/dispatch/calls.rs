@@ -61,16 +61,20 @@ impl<W> Dispatcher<W> {
         }
     }
 
-    /// Sends a call to the next fit engine: if possible one that is talking, and not `avoid`.
+    /// Sends a call to the next fit engine: if possible one that is talking, is not `avoid`, and is near.
     fn attempt(&mut self, call: usize, avoid: Option<EngineAddress>, now: Instant) {
         let Call { route, ref query, ref votes, attempts, .. } = self.calls[call];
         let Some(number) = attempts.iter().position(Option::is_none) else { return };
         let may_repeat = self.may_repeat(call, now);
+        let links = self.routes[route].engines.iter().flat_map(|engine| &engine.links);
+        let serving = links.map(|&link| &self.links[link]).filter(|it| it.serves(query, now));
+        let nearest = serving.filter_map(|it| it.distance.expected(it.silence(now))).min();
         let penalty = |link: LinkId| {
             let state = &self.links[link];
             let fit = state.serves(query, now) && (may_repeat || !votes.has(state.address.socket));
             let silent = state.silence(now) >= self.deadline / 4;
-            fit.then(|| 2 * u8::from(silent) + u8::from(avoid == Some(state.address)))
+            let (avoided, far) = (avoid == Some(state.address), state.distance.is_beyond(nearest));
+            fit.then(|| 4 * u8::from(silent) + 2 * u8::from(avoided) + u8::from(far))
         };
         let Some(link) = self.routes[route].pick(penalty) else { return };
         self.calls[call].attempts[number] =

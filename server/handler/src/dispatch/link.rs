@@ -11,6 +11,8 @@ use std::time::{Duration, Instant};
 use blindhash_packet::{Query, START_SILENCE, Salt2};
 use blindhash_registry::{EngineAddress, Probe, Transport};
 
+use super::distance::Distance;
+
 const PROBE_INTERVAL: Duration = Duration::from_secs(1);
 /// How often an engine that is not in use is probed, and how long its answers are waited for.
 const ROUND: Duration = Duration::from_millis(200);
@@ -43,6 +45,7 @@ pub(super) struct Link {
     pub(super) held: Vec<(u32, Salt2)>,
     /// The standing that was last made known.
     pub(super) reported: Standing,
+    pub(super) distance: Distance,
     open: bool,
     wrong: bool,
     proof: Option<Proof>,
@@ -77,6 +80,7 @@ impl Link {
             attempts: 0,
             held: Vec::new(),
             reported: Standing::Down,
+            distance: Distance::new(now),
             open: false,
             wrong: false,
             proof: None,

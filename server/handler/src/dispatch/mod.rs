@@ -4,6 +4,7 @@
 //! [`Action`]s for `engines/` to carry out, or for the simulation.
 
 mod calls;
+mod distance;
 mod link;
 mod route;
 mod routes;
@@ -133,6 +134,7 @@ impl<W> Dispatcher<W> {
         }
         let Some(sent) = self.sent.get(&tx_id).filter(|_| is_awaited) else { return };
         let (state, purpose) = (&mut self.links[link], sent.purpose);
+        state.distance.observe(now - sent.at, now);
         let probes = &self.routes[state.route].probes;
         match purpose {
             Purpose::Attempt { .. } if state.is_proven() => self.accept(tx_id, salt2, now),

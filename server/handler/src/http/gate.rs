@@ -82,7 +82,7 @@ impl Gate {
         if let Some((table, who, limit)) = limited {
             table
                 .check(who, limit, self.fleet.clock(now))
-                .map_err(|it| self.lock_out(entry, it))?;
+                .map_err(|it| self.lock_out(entry, who, it))?;
         }
         self.limit(entry, now)?;
         entry.meter.count(self.core, AppCount::Authorized);
@@ -107,7 +107,8 @@ impl Gate {
         let Some((table, who, limit)) = toll.account else { return Ok(()) };
         let charged = table.charge(who, limit, salt2, self.fleet.clock(now));
         // A thief who stops here is never refused, and must be noticed all the same.
-        if charged.map_err(|locked| self.lock_out(toll.entry, locked))? == 0 {
+        if charged.map_err(|locked| self.lock_out(toll.entry, who, locked))? == 0 {
+            toll.entry.meter.note_locked(who.account);
             toll.entry.meter.count_guard(self.core, GuardCount::AccountLocked);
         }
         Ok(())
@@ -125,7 +126,8 @@ impl Gate {
         Ok(())
     }
 
-    fn lock_out(&self, entry: &Entry, Locked(wait): Locked) -> Denial {
+    fn lock_out(&self, entry: &Entry, who: Subject, Locked(wait): Locked) -> Denial {
+        entry.meter.note_locked(who.account);
         entry.meter.count_guard(self.core, GuardCount::AccountLimited);
         Denial { refusal: Refusal::AccountLimit, wait }
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use blindhash_registry::{CountRow, INTERVAL_SECONDS, Registry, TokenDigest};
 
-use super::Result;
+use super::chores::Result;
 use crate::alerts::{Alert, Notifier};
 use crate::directory::Directory;
 use crate::{APP_COUNTS, ENGINE_COUNTS, GUARD_COUNTS};
@@ -115,10 +115,13 @@ fn raise_alert(
     };
     let quiet = Duration::from_secs(thresholds.quiet_seconds.into());
     if (1..=total).contains(&threshold.into()) && registry.claim_alert(&row.subject, kind, quiet)? {
-        let message = format!(
+        let mut message = format!(
             "Requests for {} {what}: {total} so far in this 5-minute interval.",
             row.subject
         );
+        if kind == "account_limited" {
+            message += &format!(" The latest accounts: {}.", entry.meter.locked().join(", "));
+        }
         notifier.send(Alert::new(kind, row.subject.clone(), message), targets);
     }
     Ok(())

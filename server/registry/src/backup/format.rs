@@ -12,6 +12,8 @@ use zeroize::Zeroizing;
 
 use crate::CountRow;
 
+/// Schema 3 adds nothing that a backup holds.
+pub(super) const LATEST: u64 = 2;
 /// The counts that are handled together: about a day of one app's.
 pub(super) const CHUNK_ROWS: usize = 1000;
 

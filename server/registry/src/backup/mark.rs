@@ -5,6 +5,7 @@
 use sha2::{Digest, Sha512};
 
 use crate::db::{Access, Db, params};
+use crate::edit::Edit;
 use crate::error::Result;
 use crate::{Contents, Registry, now_ms, reading};
 
@@ -22,9 +23,11 @@ pub struct LastBackup {
 }
 
 impl Registry {
-    /// Notes that a backup holds `contents`.
+    /// Notes that a backup holds `contents`, under the key that this was opened with.
     pub fn mark_backed_up(&self, contents: &Contents) -> Result<()> {
         self.db.transaction(Access::Write, |db| {
+            // It may have been sealed, or given another key, while the backup was written.
+            reading::check_key(&Edit::lock(db, None)?.rows, self.key.as_ref())?;
             db.run("DELETE FROM alerts WHERE kind = $1", params![KIND])?;
             let insert = "INSERT INTO alerts VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
             db.run(insert, params![fingerprint(db, contents)?, KIND, now_ms() * 1000])

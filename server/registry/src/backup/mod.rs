@@ -16,9 +16,11 @@ use zeroize::Zeroizing;
 use self::format::{CHUNK_ROWS, Chunk, Writer};
 pub use self::mark::LastBackup;
 pub use self::spool::SavedCounts;
-use crate::db::{Access, Db};
+use crate::db::Access;
+use crate::edit::Edit;
 use crate::error::Result;
-use crate::reading::Keys;
+use crate::stored::Stored;
+use crate::vouched::History;
 use crate::{
     App, Change, Contents, CountRow, Error, Registry, SealKey, Volume, apps, counts, orgs,
     restored, schema, volumes,
@@ -38,7 +40,7 @@ pub struct Backup {
     /// The record of changes.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub changes: Vec<Change>,
-    /// The least format for its file: the schema that it came from.
+    /// The least format for its file: the schema that it came from, or the latest format.
     #[serde(skip)]
     format: u64,
     /// What its file is sealed with.
@@ -128,7 +130,8 @@ impl Registry {
     /// The contents and the record of changes at one moment. Its file is sealed if the registry is.
     pub fn backup_without_counts(&self) -> Result<Backup> {
         self.db.transaction(Access::Read, |db| {
-            self.backup_of(Contents::read(db, Keys::Stored(self.key.as_ref()))?)
+            let key = self.key.as_ref();
+            self.backup_of(Stored::read(db, key)?.intact(key)?)
         })
     }
 
@@ -152,14 +155,15 @@ impl Registry {
 
     /// Fills an empty registry. Its apps are then [unconfirmed](Self::unconfirmed_apps).
     pub fn restore(&self, backup: &Backup) -> Result<()> {
-        self.change("restored a backup".into(), |db, all| {
+        self.change("restored a backup".into(), |edit, all| {
             if all != Contents::default() {
                 return Err(Error::NotEmpty);
             }
-            if schema::version(db)? >= 2 {
-                backup.changes.iter().try_for_each(|change| change.insert(db))?;
+            edit.history = History::fresh();
+            if schema::version(edit.db)? >= 2 {
+                backup.changes.iter().try_for_each(|change| change.insert(edit.db))?;
             }
-            merge(db, self.key.as_ref(), all, backup)
+            merge(edit, all, backup)
         })
     }
 
@@ -170,7 +174,7 @@ impl Registry {
     pub fn import(&self, backup: &Backup) -> Result<()> {
         let orgs: Vec<_> = backup.contents.orgs.keys().map(Name::as_str).collect();
         let what = format!("imported organization {}", orgs.join(", "));
-        self.change(what, |db, all| merge(db, self.key.as_ref(), all, backup))
+        self.change(what, |edit, all| merge(edit, all, backup))
     }
 
     /// Adds a backup's counts, in short transactions between which servers can work. After an
@@ -185,26 +189,22 @@ impl Registry {
     }
 
     fn backup_of(&self, contents: Contents) -> Result<Backup> {
-        let format = schema::version(&self.db)?;
+        let format = schema::version(&self.db)?.min(format::LATEST);
         let changes = if format < 2 { Vec::new() } else { Change::read(&self.db, 0)? };
         Ok(Backup { contents, counts: Vec::new(), changes, format, key: self.key.clone() })
     }
 }
 
-fn merge(db: &Db, key: Option<&SealKey>, mut all: Contents, backup: &Backup) -> Result<()> {
+fn merge(edit: &mut Edit<'_>, mut all: Contents, backup: &Backup) -> Result<()> {
     for (name, volume) in &backup.contents.volumes {
         if !all.volumes.contains_key(name) {
-            volumes::insert(db, key, name, volume)?;
+            volumes::insert(edit, name, volume)?;
             all.volumes.insert(name.clone(), volume.clone());
         }
     }
-    backup
-        .contents
-        .orgs
-        .iter()
-        .try_for_each(|(name, org)| orgs::insert(db, key, &all, name, org))?;
-    backup.contents.apps.iter().try_for_each(|(name, app)| apps::insert(db, &all, name, app))?;
-    backup.contents.apps.keys().try_for_each(|name| restored::mark(db, name))?;
-    let add = |rows| counts::add_array(db, Chunk::array(&[Chunk::of(rows)]));
+    backup.contents.orgs.iter().try_for_each(|(name, org)| orgs::insert(edit, &all, name, org))?;
+    backup.contents.apps.iter().try_for_each(|(name, app)| apps::insert(edit, &all, name, app))?;
+    backup.contents.apps.keys().try_for_each(|name| restored::mark(edit.db, name))?;
+    let add = |rows| counts::add_array(edit.db, Chunk::array(&[Chunk::of(rows)]));
     backup.counts.chunks(BATCH_CHUNKS * CHUNK_ROWS).try_for_each(add)
 }

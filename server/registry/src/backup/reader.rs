@@ -10,11 +10,11 @@ use serde::de::{
 use serde_json::Value;
 use serde_json::error::Category;
 
-use super::format::{CHUNK_ROWS, Checksum, Chunk};
+use super::format::{CHUNK_ROWS, Checksum, Chunk, LATEST};
 use super::head::MALFORMED;
 use super::spool::SavedCounts;
 use crate::error::Result;
-use crate::{CountRow, Error, schema};
+use crate::{CountRow, Error};
 
 const MAX_FILE_BYTES: u64 = 64_000_000_000;
 /// What is not a count is held in memory.
@@ -42,7 +42,7 @@ pub(super) fn read(input: impl Read) -> Result<(u64, Value, SavedCounts)> {
 
     // serde's own messages quote values, and a value may be a key.
     let format = match (found.format, result.map_err(|error| (error.classify(), error))) {
-        (Some(format), _) if !(1..=schema::LATEST).contains(&format) => {
+        (Some(format), _) if !(1..=LATEST).contains(&format) => {
             return Err(bad("a later release wrote it"));
         }
         (Some(format), Ok(())) => format,

@@ -1,9 +1,10 @@
-//! One small interface to both databases. Statements are constants with `$1` parameters, so no
-//! user's text is ever part of one.
+//! One small interface to both databases. Statements are made of constants and `$1` parameters, so
+//! no user's text is ever part of one.
 
 mod postgres;
 mod sqlite;
 
+use std::cmp::Ordering;
 use std::str::FromStr;
 use std::time::Instant;
 
@@ -20,6 +21,7 @@ pub(crate) enum Db {
 }
 
 /// A parameter or a column.
+#[derive(Clone, PartialEq, Eq)]
 pub(crate) enum Value {
     Number(i64),
     Text(String),
@@ -71,11 +73,14 @@ impl Db {
     }
 
     pub(crate) fn query(&self, sql: &'static str, params: &[Value]) -> Result<Vec<Row>> {
-        let rows = match self {
+        Ok(self.values(sql, params)?.into_iter().map(Row::new).collect())
+    }
+
+    pub(crate) fn values(&self, sql: &str, params: &[Value]) -> Result<Vec<Vec<Value>>> {
+        match self {
             Self::Sqlite(db) => db.query(sql, params),
             Self::Postgres(db) => db.query(sql, params),
-        };
-        Ok(rows?.into_iter().map(|values| Row(values.into_iter())).collect())
+        }
     }
 
     pub(crate) fn run(&self, sql: &'static str, params: &[Value]) -> Result<()> {
@@ -134,7 +139,31 @@ impl Db {
     }
 }
 
+impl Ord for Value {
+    /// By bytes, and never by a database's collation, because the MAC depends on it.
+    fn cmp(&self, other: &Self) -> Ordering {
+        fn rank(value: &Value) -> (u8, i64, &[u8]) {
+            match value {
+                Value::Number(number) => (0, *number, &[]),
+                Value::Text(text) => (1, 0, text.as_bytes()),
+                Value::Bytes(bytes) => (2, 0, bytes),
+            }
+        }
+        rank(self).cmp(&rank(other))
+    }
+}
+
+impl PartialOrd for Value {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
 impl Row {
+    pub(crate) fn new(values: Vec<Value>) -> Self {
+        Self(values.into_iter())
+    }
+
     pub(crate) fn number(&mut self) -> Result<u64> {
         let Some(Value::Number(number)) = self.0.next() else { return Err(wrong_column()) };
         number.try_into().map_err(|_| wrong_column())

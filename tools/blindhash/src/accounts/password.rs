@@ -7,6 +7,7 @@ use anyhow::{Context, anyhow, bail, ensure};
 use blindhash_client::{
     Error, HashError, MAX_PASSWORD_BYTES, OldHash, Record, RecordError, Stretch,
 };
+use blindhash_operations::accounts;
 use zeroize::Zeroizing;
 
 use super::escrow::SealArgs;
@@ -39,6 +40,10 @@ pub(crate) enum Password {
         #[command(flatten)]
         service: ServiceArgs,
     },
+    /// Print the account's digits for each record on standard input, to find the one that an alert names
+    ///
+    /// A line may hold other columns too, such as the user's name. They are printed after the digits.
+    Account,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -76,6 +81,13 @@ impl Password {
                 };
                 eprintln!("{}", if is_match { "match" } else { "no match" });
                 Ok(if is_match { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+            }
+            Self::Account => {
+                accounts::each(io::stdin().lock(), |account, rest| {
+                    let digits = account.map_or("none".into(), |account| account.short());
+                    Ok(writeln!(io::stdout(), "{}", format!("{digits:8}  {rest}").trim_end())?)
+                })?;
+                Ok(ExitCode::SUCCESS)
             }
         }
     }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::ensure;
 use blindhash_daemon::time;
+use blindhash_operations::accounts;
 use blindhash_operations::files::read_hex;
 use blindhash_packet::{AppId, Name, PoolSize, ReadCount};
 use blindhash_registry::{App, AppName, AppSettings, Error, Registry, Version, VersionChange};
@@ -78,6 +79,8 @@ pub(crate) enum Apps {
     /// Make, list and revoke tokens, which can be replaced without touching a record
     #[command(subcommand)]
     Token(Tokens),
+    /// Free the account whose stored record is on standard input from the limit on guesses
+    Unlock(Which),
     /// List the apps
     List {
         /// Only those of this organization
@@ -204,6 +207,12 @@ impl Apps {
                 let all = registry.contents()?;
                 warn_of_gaps(&name, all.app(&name)?);
                 app_settings::print(&all.app(&name)?.settings)
+            }
+            Self::Unlock(Which { name }) => {
+                all.app(&name)?;
+                let account = accounts::only_one(std::io::stdin().lock())?;
+                registry.unlock(&name, &account)?;
+                say!("servers forget the guesses at account {} of {name}", account.short())
             }
             Self::Token(command) => command.run(registry),
             Self::List { org, format } => {

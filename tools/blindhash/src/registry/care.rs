@@ -11,13 +11,13 @@ use blindhash_registry::{Change, Contents, Registry, SealKey, now_ms};
 use blindhash_server_daemon::Location;
 use serde_json::json;
 
-use crate::output::{Format, say, table};
+use crate::output::{Format, say, table, warn};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Care {
-    /// Move to schema 2, which has tokens, limits for accounts, sealing and a record of changes
+    /// Move to schema 3, in which a sealed registry's key vouches for all that a server obeys
     ///
-    /// It refuses while a server that knows only schema 1 runs, and none can start afterwards.
+    /// It refuses while a server of an earlier release runs, and none can start afterwards.
     Upgrade {
         /// Your word that each such server that fell silent has stopped, and is not just cut off
         #[arg(long)]
@@ -50,9 +50,15 @@ impl Care {
         let registry = resolved.open_without_key()?;
         match self {
             Self::Upgrade { silent_servers_are_gone } => {
-                match registry.upgrade(silent_servers_are_gone)? {
-                    true => say!("the registry has schema 2; run `blindhash registry backup`"),
-                    false => say!("the registry has schema 2 already"),
+                let is_sealed = registry.is_sealed()?;
+                let key = if is_sealed { resolved.location.key()? } else { None };
+                match registry.with_key(key).upgrade(silent_servers_are_gone)? {
+                    true if is_sealed => say!(
+                        "the registry has schema 3, and its key vouches for it as it is now\n\
+                         run `blindhash registry backup`"
+                    ),
+                    true => say!("the registry has schema 3; run `blindhash registry backup`"),
+                    false => say!("the registry has schema 3 already"),
                 }
             }
             Self::Seal => {
@@ -91,7 +97,7 @@ fn seal(
     present: Option<SealKey>,
 ) -> anyhow::Result<()> {
     let name = path.display();
-    let registry = new.seal(registry, present, || say!("wrote a new key to {name}"))?;
+    let registry = new.seal(registry, present, || say!("wrote a new key to {name}"), warn)?;
     if registry.contents()? == Contents::default() {
         eprintln!("the registry is new or empty: if it should not be, check --registry");
     }

@@ -3,12 +3,14 @@
 mod app_settings;
 mod apps;
 mod care;
+mod edits;
 mod orgs;
 mod stats;
 mod tokens;
 mod volumes;
 
 use std::io::{BufRead, Read};
+use std::process::ExitCode;
 
 use anyhow::ensure;
 use blindhash_operations::location;
@@ -34,6 +36,8 @@ pub(crate) enum Whole {
     Volumes(volumes::Volumes),
     #[command(flatten)]
     Care(care::Care),
+    #[command(flatten)]
+    Edits(edits::Edits),
 }
 
 /// The name of what is to be deleted, a second time.
@@ -51,10 +55,12 @@ impl<C: clap::Subcommand> Args<C> {
 }
 
 impl Args<Whole> {
-    pub(crate) fn run_whole(self) -> anyhow::Result<()> {
+    pub(crate) fn run_whole(self) -> anyhow::Result<ExitCode> {
+        let done = |()| ExitCode::SUCCESS;
         match self.command {
-            Whole::Volumes(command) => command.run(&location::open(&self.location)?),
-            Whole::Care(command) => command.run(&self.location),
+            Whole::Volumes(command) => command.run(&location::open(&self.location)?).map(done),
+            Whole::Care(command) => command.run(&self.location).map(done),
+            Whole::Edits(command) => command.run(&location::open_existing(&self.location)?),
         }
     }
 }
@@ -80,7 +86,7 @@ fn remind_to_back_up() {
 
 fn warn_of_lost_versions() {
     eprintln!(
-        "any version made since this file was written must be made again exactly as it was,\n\
+        "any version made since this was saved must be made again exactly as it was,\n\
          so its apps get no new one until you run `blindhash app confirm-versions` for each"
     );
 }

@@ -232,8 +232,16 @@ fn probe_key(all: &Contents, owner: &Option<Name>) -> anyhow::Result<OrgKey> {
 
 /// A registry that can only be read must still be possible to back up.
 fn note_backup(registry: &Registry, contents: &Contents) {
-    if let Err(error) = registry.mark_backed_up(contents) {
-        eprintln!("warning: `blindhash status` will not know of this backup: {error}");
+    match registry.mark_backed_up(contents) {
+        Ok(()) => {}
+        Err(blindhash_registry::Error::Key(_)) => {
+            eprintln!(
+                "warning: the registry got a new key meanwhile, so make another backup with that"
+            );
+        }
+        Err(error) => {
+            eprintln!("warning: `blindhash status` will not know of this backup: {error}")
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Which findings are problems, and what to do about each.
 
 use blindhash_engine_daemon::MountState;
-use blindhash_registry::now_ms;
+use blindhash_registry::{Error, now_ms};
 use blindhash_server_daemon::ServerState;
 
 use super::daemon::Daemon;
@@ -15,6 +15,8 @@ const SIGNATURE_DAYS: i64 = 30;
 const FAILING_SHARE: u64 = 100;
 
 const ENGINE_LOG: &str = "on its host, read `journalctl -u blindhash-engine`";
+const EDITED_REGISTRY: &str =
+    "run `blindhash registry diff`, and follow \"An edited registry\" in the runbook";
 const MEND_REGISTRY: &str = "check its name and the database. Restart no server meanwhile: each serves from what it last read";
 
 pub(super) fn report(survey: Survey) -> Report {
@@ -26,6 +28,9 @@ pub(super) fn report(survey: Survey) -> Report {
                 volumes.map(|(name, it)| Volume { name: name.to_string(), size_mb: it.size });
             report.volumes = volumes.collect();
             report.judge_volumes();
+        }
+        Err(error) if matches!(error.downcast_ref(), Some(Error::Unvouched)) => {
+            report.add_distrust(&Error::Unvouched);
         }
         Err(error) => report.add(format!("cannot read the registry: {error:#}"), MEND_REGISTRY),
     }
@@ -44,6 +49,10 @@ pub(super) fn report(survey: Survey) -> Report {
 impl Report {
     fn add(&mut self, what: impl Into<String>, next_step: impl Into<String>) {
         self.problems.push(Problem { what: what.into(), next_step: next_step.into() });
+    }
+
+    fn add_distrust(&mut self, cause: &Error) {
+        self.add(cause.to_string().lines().next().unwrap_or_default(), EDITED_REGISTRY);
     }
 
     fn note_unseen(&mut self) {
@@ -180,6 +189,10 @@ impl Report {
         if !state.registry_up {
             self.add(format!("the server at {admin} cannot read the registry"), MEND_REGISTRY);
         }
+        if !state.registry_trusted {
+            let what = format!("the server at {admin} does not obey all that the registry holds");
+            self.add(what, EDITED_REGISTRY);
+        }
         if !state.registry_key_fits {
             self.add(
                 format!(
@@ -219,7 +232,12 @@ impl Report {
         });
     }
 
-    fn judge_books(&mut self, Books { servers, backup, apps }: Books) {
+    fn judge_books(&mut self, Books { servers, backup, apps, distrust, lacks_mac }: Books) {
+        distrust.inspect(|cause| self.add_distrust(cause));
+        if lacks_mac {
+            self.unseen
+                .push("edits made with SQL, until you run `blindhash registry upgrade`".into());
+        }
         if servers == 0 {
             self.add("no server is running", "run `systemctl start blindhash-server`");
         }

@@ -3,7 +3,9 @@
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-use blindhash_registry::{Contents, INTERVAL_SECONDS, LastBackup, Registry, now_ms};
+use blindhash_registry::{
+    Contents, Error, Follower, INTERVAL_SECONDS, LastBackup, Reading, Registry, now_ms,
+};
 use blindhash_server_daemon::Location;
 
 use super::daemon::{self, Daemon};
@@ -40,6 +42,10 @@ pub(super) struct Books {
     pub(super) servers: u64,
     pub(super) backup: Option<LastBackup>,
     pub(super) apps: Vec<App>,
+    /// Why servers do not obey all that it holds.
+    pub(super) distrust: Option<Error>,
+    /// Whether it is sealed, and of a schema that has no MAC.
+    pub(super) lacks_mac: bool,
 }
 
 impl Survey {
@@ -50,11 +56,12 @@ impl Survey {
         let ports: Vec<_> = ports.iter().map(ask).collect();
         let opening = Errand::start(move || {
             let registry = location::open_existing(&location)?;
-            Ok((registry.contents()?, registry))
+            Ok((Follower::default().read(&registry)?, registry))
         });
         let (contents, books) = match opening.finish(began + REGISTRY_PATIENCE) {
-            Ok((all, registry)) => {
-                (Ok(all.clone()), Some(Errand::start(move || Books::read(&registry, &all))))
+            Ok((reading, registry)) => {
+                let all = reading.contents.clone();
+                (Ok(all), Some(Errand::start(move || Books::read(&registry, &reading))))
             }
             Err(error) => (Err(error), None),
         };
@@ -83,7 +90,8 @@ impl Survey {
 }
 
 impl Books {
-    fn read(registry: &Registry, all: &Contents) -> anyhow::Result<Self> {
+    fn read(registry: &Registry, reading: &Reading) -> anyhow::Result<Self> {
+        let all = &reading.contents;
         let now = now_ms() / 1000;
         let seconds = INTERVAL_SECONDS + now % INTERVAL_SECONDS;
         let mut apps = Vec::new();
@@ -102,6 +110,10 @@ impl Books {
                 failed: sum(&["timeouts", "overloaded"]),
             });
         }
-        Ok(Self { servers: registry.servers()?, backup: registry.last_backup(all)?, apps })
+        let edits = reading.has_edits.then_some(Error::Edited);
+        let distrust = edits.or(registry.is_refused_as_older()?.then_some(Error::Older));
+        let lacks_mac = !reading.is_vouched && registry.is_sealed()?;
+        let (servers, backup) = (registry.servers()?, registry.last_backup(all)?);
+        Ok(Self { servers, backup, apps, distrust, lacks_mac })
     }
 }

@@ -330,6 +330,25 @@ fn engines_take_turns_and_one_with_another_pool_is_never_asked() {
 }
 
 #[test]
+fn a_far_engine_gets_logins_only_while_the_near_one_is_as_slow_and_still_checks_enrolments() {
+    let mut world = World::new(1, &MIXED[..2]);
+    world.engines[1].latency_ms = 70;
+    world.run(21_000, 0);
+    let mut asked = |near_ms, care| {
+        (world.engines[0].latency_ms, world.care) = (near_ms, care);
+        world.run(500, 100);
+        world.engines.iter_mut().for_each(|engine| engine.asked = 0);
+        world.run(400, 100);
+        assert_eq!(world.settle(), []);
+        [0, 1].map(|at| world.engines[at].asked)
+    };
+    assert_eq!(asked(3, Care::Once), [400, 0]);
+    assert_eq!(asked(3, Care::Twice), [400, 400]);
+    assert_eq!(asked(80, Care::Once), [200, 200]);
+    assert_eq!(asked(3, Care::Once), [400, 0]);
+}
+
+#[test]
 fn an_engine_that_missed_a_growth_serves_the_old_size_alone() {
     let mut world = World::new(1, &MIXED[..1]);
     world.register(&[2, 3], 1);

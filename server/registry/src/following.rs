@@ -1,0 +1,67 @@
+//! What a server takes from the registry, one reading after another.
+
+use crate::db::Access;
+use crate::error::Result;
+use crate::reading::Keys;
+use crate::stored::Stored;
+use crate::{Contents, Error, KeyError, Registry, refusals};
+
+/// A server's memory of the registry. Once it has had a vouched state, it takes only those that follow.
+#[derive(Default)]
+pub struct Follower {
+    /// What was last read with a key that fitted.
+    known: Option<Contents>,
+    vouched_revision: Option<u64>,
+}
+
+/// A state that a server may obey.
+#[non_exhaustive]
+pub struct Reading {
+    /// With a `key_error`, it leaves out whatever needs a key that the follower has not seen.
+    pub contents: Contents,
+    /// The revision of `contents`.
+    pub revision: u64,
+    /// Whether a MAC covers `contents`.
+    pub is_vouched: bool,
+    /// Whether the tables have been edited without the key. `contents` has none of that.
+    pub has_edits: bool,
+    /// Why the follower's key no longer opens the registry.
+    pub key_error: Option<KeyError>,
+}
+
+impl Follower {
+    /// Reads the registry. A new key must not keep a revocation from a server, so the key has to fit
+    /// only the first time.
+    pub fn read(&mut self, registry: &Registry) -> Result<Reading> {
+        let key = registry.key.as_ref();
+        let stored = registry.db.transaction(Access::Read, |db| Stored::read(db, key))?;
+        match (self.vouched_revision, &stored.vouched) {
+            (Some(_), None) => return Err(Error::Unvouched),
+            (Some(had), Some(vouched)) if !vouched.history.follows(had) => {
+                return Err(Error::Older);
+            }
+            _ => {}
+        }
+        let (contents, key_error) = match (stored.obeyed(key), &self.known) {
+            (Err(Error::Key(error)), Some(known)) => {
+                (Contents::parse(stored.best(), Keys::Known(known))?, Some(error))
+            }
+            (contents, _) => (self.known.insert(contents?).clone(), None),
+        };
+        let (revision, is_vouched) = (stored.best().head()?.1, stored.vouched.is_some());
+        self.vouched_revision = is_vouched.then_some(revision);
+        Ok(Reading { contents, revision, is_vouched, has_edits: stored.has_edits(), key_error })
+    }
+}
+
+impl Registry {
+    /// Says that a server has met [`Error::Older`] at this revision. Only it can know that.
+    pub fn note_older(&self, server: &str, revision: u64) -> Result<()> {
+        refusals::note(&self.db, server, revision)
+    }
+
+    /// Whether a running server has said that of the present revision.
+    pub fn is_refused_as_older(&self) -> Result<bool> {
+        refusals::is_refused(&self.db, self.revision()?)
+    }
+}
