@@ -19,6 +19,8 @@ from reference import mac, salt2
 from service import Service, Volume
 
 RIGHT, WRONG, UNANSWERED = "right", "wrong", "unanswered"
+# A right answer that went without new_s2, as a login's does when two computations of that are late.
+NO_NEWER = "no new_s2"
 TIMEOUT_SECONDS = 1.0
 REPLY_BYTES = 68
 # Requests to an engine go in bursts, so that they share its SIMD lanes.
@@ -60,6 +62,8 @@ class Client:
         expected = {"s2": latest, "vid": 2}
         if version == "1":
             older = self.answer(indexer, *old).hex()
+            if status == 200 and json.loads(body) == {"s2": older, "vid": 1}:
+                return [NO_NEWER]
             expected = {"s2": older, "vid": 1, "new_s2": latest, "new_vid": 2}
         return [RIGHT if status == 200 and json.loads(body) == expected else WRONG]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import median
 
 from faults import Faults
-from load import RIGHT, UNANSWERED, WRONG, Load
+from load import NO_NEWER, RIGHT, UNANSWERED, WRONG, Load
 from service import PATIENCE_SECONDS, Service, Volume
 
 # The first third of the run is for warming up. The last may exceed the second by this much.
@@ -55,10 +55,14 @@ def heals(service: Service, volume: Volume) -> bool:
 
 def judge(service: Service, load: Load, faults: Faults, samples: Samples, seconds: int) -> bool:
     failures = []
-    print(f"{'requests':18}{RIGHT:>10}{WRONG:>10}{UNANSWERED:>12}")
+    print(f"{'requests':18}{RIGHT:>10}{WRONG:>10}{UNANSWERED:>12}{NO_NEWER:>12}")
     for (engine, way), tally in load.tallies.items():
         name = f"{engine} {way}"
-        print(f"{name:18}{tally[RIGHT]:10}{tally[WRONG]:10}{tally[UNANSWERED]:12}")
+        missing = f"{tally[UNANSWERED]:12}{tally[NO_NEWER]:12}"
+        print(f"{name:18}{tally[RIGHT]:10}{tally[WRONG]:10}{missing}")
+        # A quarter of the requests ask for new_s2.
+        if tally[NO_NEWER] > tally[RIGHT] / 10:
+            failures.append(f"{name} left out new_s2 too often")
         if tally[WRONG]:
             failures.append(f"{name} gave wrong answers")
         if not tally[RIGHT] or tally[UNANSWERED] > UNANSWERED_SHARE[engine] * tally.total():
