@@ -10,7 +10,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, bail};
 use blindhash_packet::ReadCount;
 
-use super::{Bench, udp_target};
+use super::{Bench, rates, udp_target};
 use crate::comparison::{Comparison, Goal};
 use crate::host::{Build, cpu_time, on_cores};
 use crate::link::Transport;
@@ -30,9 +30,10 @@ pub(super) fn compare(
 ) -> Result<Vec<Comparison>> {
     let theirs = Tuning { build: Build(Some(other.into())), ..bench.tuning.clone() };
     let (core, sides) = (&bench.cores.measured[..1], [&bench.tuning, &theirs]);
-    let line = |measure: &str, goal| {
-        Comparison::new(measure, "µs", goal).against(other.display().to_string())
+    let in_unit = |measure: &str, unit, goal| {
+        Comparison::new(measure, unit, goal).against(other.display().to_string())
     };
+    let line = |measure: &str, goal| in_unit(measure, "µs", goal);
     let mut lines = Vec::new();
     for io in ["memory", &bench.io] {
         let start = |side| {
@@ -57,6 +58,7 @@ pub(super) fn compare(
     })?);
     let cost = line("The server's CPU a TLS handshake", None);
     lines.push(restarting(bench, cost, sides, start, |service, _| handshake_cost(bench, service))?);
+    lines.extend(rates::compare(bench, volume, sides, in_unit)?);
     Ok(lines)
 }
 

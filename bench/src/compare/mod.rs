@@ -11,6 +11,7 @@ mod https;
 mod intel;
 mod parity;
 mod profile;
+mod rates;
 mod storm;
 mod verification;
 
