@@ -85,7 +85,12 @@ impl Directory {
             let tokens = tokens.collect();
             (app.digest.clone(), Entry { name, app, org_key, limit, account_limit, tokens, meter })
         };
-        let apps = contents.apps.into_iter().map(entry).collect();
+        let apps: HashMap<_, _> = contents.apps.into_iter().map(entry).collect();
+        for lost in
+            self.apps.values().filter(|it| it.app.enabled && !apps.contains_key(&it.app.digest))
+        {
+            tracing::warn!("{} was enabled, and is no longer in the registry", lost.name);
+        }
         let mut engines = BTreeMap::new();
         for (name, volume) in &contents.volumes {
             for key in volume.engines.iter().map(|&address| (name.clone(), address)) {

@@ -10,6 +10,8 @@ use crate::{Change, Contents, Error, SealKey, now_ms, reading};
 
 /// A server goes on without a restart through this many changes of the key.
 const FORMER_KEYS: usize = 4;
+/// Only a writer makes a revision of this size, and to follow it would leave no room for the next.
+const MAX_REVISION: u64 = 1 << 53;
 
 pub(crate) struct Edit<'a> {
     pub(crate) db: &'a Db,
@@ -38,12 +40,21 @@ impl<'a> Edit<'a> {
     /// With the time in it, the revision of a restored registry is above any that a server has seen.
     pub(crate) fn of(db: &'a Db, key: Option<&'a SealKey>, stored: Stored) -> Result<Self> {
         let (schema, revision) = stored.best().head()?;
+        let revision = if stored.vouched.is_some() { revision } else { believable(revision) };
         let (history, mut rows) = match stored.vouched {
             Some(Vouched { history, rows }) => (history, rows),
             None => (History::unknown(), stored.rows.clone()),
         };
-        rows.set_head(schema, now_ms().max(revision + 1));
-        Ok(Self { db, key, before: stored.rows, rows, history })
+        rows.set_head(schema, now_ms());
+        let mut edit = Self { db, key, before: stored.rows, rows, history };
+        edit.rise_above(revision).map(|()| edit)
+    }
+
+    /// Makes the new revision later than this one, which may be from a clock that was ahead.
+    pub(crate) fn rise_above(&mut self, other: u64) -> Result<()> {
+        let (schema, revision) = self.rows.head()?;
+        self.rows.set_head(schema, revision.max(other + 1));
+        Ok(())
     }
 
     /// Makes the key check for `new`. From schema 3 on it holds the keys of the MACs.
@@ -83,4 +94,9 @@ impl<'a> Edit<'a> {
         }
         Ok(())
     }
+}
+
+/// A revision that no MAC covers, or 0 if it is absurd.
+pub(crate) fn believable(revision: u64) -> u64 {
+    if revision < MAX_REVISION { revision } else { 0 }
 }

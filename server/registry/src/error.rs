@@ -67,6 +67,16 @@ pub enum Error {
     )]
     Older,
     #[error(
+        "a running server finds no MAC under its own key, and takes up no change, not even a \
+         revocation\n  restart each server with the registry's present key"
+    )]
+    OtherKey,
+    #[error(
+        "the registry's schema has been lowered with SQL\n  \
+         run `UPDATE blindhash SET schema_version = 3` in it, and then `blindhash registry diff`"
+    )]
+    Lowered,
+    #[error(
         "only a sealed registry of schema 3 has a MAC\n  \
          run `blindhash registry upgrade` and `blindhash registry seal`"
     )]

@@ -52,16 +52,28 @@ impl Follower {
         self.vouched_revision = is_vouched.then_some(revision);
         Ok(Reading { contents, revision, is_vouched, has_edits: stored.has_edits(), key_error })
     }
+
+    /// Tells the commands that [`read`](Self::read) gave this error at this revision.
+    pub fn note_refusal(
+        &self,
+        registry: &Registry,
+        server: &str,
+        error: &Error,
+        revision: u64,
+    ) -> Result<()> {
+        let kind =
+            if matches!(error, Error::Older) { refusals::OLDER } else { refusals::UNVOUCHED };
+        refusals::note(&registry.db, server, refusals::KEPT, self.vouched_revision.unwrap_or(0))?;
+        refusals::note(&registry.db, server, kind, revision)
+    }
 }
 
 impl Registry {
-    /// Says that a server has met [`Error::Older`] at this revision. Only it can know that.
-    pub fn note_older(&self, server: &str, revision: u64) -> Result<()> {
-        refusals::note(&self.db, server, revision)
-    }
-
-    /// Whether a running server has said that of the present revision.
-    pub fn is_refused_as_older(&self) -> Result<bool> {
-        refusals::is_refused(&self.db, self.revision()?)
+    /// Why a running server does not take up the present revision, if one has said so.
+    pub fn refusal(&self) -> Result<Option<Error>> {
+        let revision = self.revision()?;
+        let is_noted = |kind| Ok::<_, Error>(refusals::noted(&self.db, kind)?.contains(&revision));
+        let older = is_noted(refusals::OLDER)?.then_some(Error::Older);
+        Ok(older.or(is_noted(refusals::UNVOUCHED)?.then_some(Error::OtherKey)))
     }
 }

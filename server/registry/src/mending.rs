@@ -3,15 +3,15 @@
 use serde::Serialize;
 use sha2::{Digest, Sha512};
 
-use crate::db::Access;
+use crate::db::{Access, Row};
 use crate::differences::{self, Difference};
-use crate::edit::Edit;
+use crate::edit::{Edit, believable};
 use crate::error::Result;
 use crate::reading::Keys;
 use crate::rows::{Rows, Table};
 use crate::stored::Stored;
 use crate::vouched::{History, Vouched};
-use crate::{Contents, Error, Org, Registry, SealKey, refusals, restored};
+use crate::{AppName, Contents, Error, Org, Registry, SealKey, refusals, restored};
 
 /// How the tables stand against what the key vouches for.
 #[derive(Clone, Debug, Serialize)]
@@ -21,6 +21,8 @@ pub struct Comparison {
     pub has_copy: bool,
     /// Whether a running server has seen a later state than the vouched one.
     pub is_older: bool,
+    /// Whether a running server finds no MAC under its own key.
+    pub has_server_without_mac: bool,
     /// What differs.
     pub differences: Vec<Difference>,
     /// It names both sides, so that nobody accepts an edit that came after they looked.
@@ -30,12 +32,18 @@ pub struct Comparison {
 impl Registry {
     /// Compares the tables of a sealed registry with their vouched copy.
     pub fn compare(&self) -> Result<Comparison> {
-        let is_older = self.is_refused_as_older()?;
+        let refusal = self.refusal()?;
         let stored = self.db.transaction(Access::Read, |db| Stored::read(db, self.key.as_ref()))?;
         self.mac_holder(&stored)?;
         let vouched = stored.vouched.as_ref().map(|vouched| &vouched.rows);
         let differences = differences::between(vouched.unwrap_or(&Rows::default()), &stored.rows);
-        Ok(Comparison { has_copy: vouched.is_some(), is_older, differences, mark: mark(&stored) })
+        Ok(Comparison {
+            has_copy: vouched.is_some(),
+            is_older: matches!(refusal, Some(Error::Older)),
+            has_server_without_mac: matches!(refusal, Some(Error::OtherKey)),
+            differences,
+            mark: mark(&stored),
+        })
     }
 
     /// Puts the vouched rows back in the tables. `seen` is the [`Comparison::mark`].
@@ -49,6 +57,15 @@ impl Registry {
             let is_lost = |org: &Org| kept.values().all(|kept| kept.key != org.key);
             if let Some((name, _)) = genuine.iter().find(|(_, org)| is_lost(org)) {
                 return Err(Error::WouldLoseKey(name.clone()));
+            }
+            // A version that goes may have been real, so its number must not be given out again.
+            for (key, ..) in
+                edit.rows.changes(&edit.before, Table::Versions).iter().filter(|it| it.1.is_none())
+            {
+                let mut row = Row::new(key.to_vec());
+                if let (Ok(org), Ok(app)) = (row.parsed(), row.parsed()) {
+                    restored::mark(db, &AppName { org, app })?;
+                }
             }
             // The database lets no key or version change, so all rows go and come back.
             let uses = db.values("SELECT digest, used_ms FROM tokens", &[])?;
@@ -68,7 +85,8 @@ impl Registry {
         self.mend(seen, |mut edit, vouched| {
             let found = Contents::parse(&edit.before, Keys::Stored(edit.key))?;
             found.apps.values().try_for_each(|app| app.settings.check())?;
-            let is_older = refusals::is_refused(edit.db, edit.before.head()?.1)?;
+            let is_older =
+                refusals::noted(edit.db, refusals::OLDER)?.contains(&edit.before.head()?.1);
             let is_doubtful = is_older || vouched.is_none();
             vouched.map(|vouched| keeps_records(&vouched, &found)).transpose()?;
             let (schema, revision) = edit.rows.head()?;
@@ -80,6 +98,9 @@ impl Registry {
             // Like a backup, such a state may lack versions that records already name.
             if is_doubtful {
                 found.apps.keys().try_for_each(|name| restored::mark(edit.db, name))?;
+            }
+            for kept in refusals::noted(edit.db, refusals::KEPT)? {
+                edit.rise_above(believable(kept))?;
             }
             refusals::clear(edit.db)?;
             edit.write("accepted the registry as it was, with any edits made without its key")

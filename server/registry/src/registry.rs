@@ -84,7 +84,8 @@ impl Registry {
             }
             let (value, what) = work(&mut edit, all)?;
             // A revocation that no server takes up must not pass for done.
-            if !edit.history.is_fresh() && refusals::is_refused(db, edit.before.head()?.1)? {
+            let is_older = refusals::noted(db, refusals::OLDER)?.contains(&edit.before.head()?.1);
+            if is_older && !edit.history.is_fresh() {
                 return Err(Error::Older);
             }
             edit.write(&what).map(|()| value)

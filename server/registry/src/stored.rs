@@ -40,7 +40,7 @@ impl Stored {
         match self.best().head()?.0 {
             3.. => Ok(true),
             _ if mac_keys.is_empty() => Ok(false),
-            _ => Err(Error::Damaged("its schema_version has been lowered from 3".into())),
+            _ => Err(Error::Lowered),
         }
     }
 

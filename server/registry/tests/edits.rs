@@ -183,6 +183,7 @@ fn no_edit_is_obeyed_or_built_on_and_each_can_be_seen_and_undone(it: &Sealed) {
         assert!(registry.contents().unwrap() == before, "{edit}");
         assert!(!server.read(registry).unwrap().has_edits);
     }
+    assert!(registry.unconfirmed_apps().unwrap().contains(&web()));
     assert_eq!(registry.token_uses(&web()).unwrap()[&name("web1")], 77);
 }
 
@@ -217,7 +218,7 @@ fn the_mac_cannot_be_taken_away(it: &Sealed) {
         "DELETE FROM vouched; DELETE FROM seal",
         "UPDATE vouched SET macs = substr(macs, 1, 63)",
         "UPDATE vouched SET state = substr(state, 1, 500)",
-        "DELETE FROM vouched",
+        "DELETE FROM vouched; UPDATE blindhash SET revision = 9223372036854775807",
     ] {
         it.put_back(&TABLES);
         it.sql(&format!("{edit}; {SERVERS}"));
@@ -229,12 +230,17 @@ fn the_mac_cannot_be_taken_away(it: &Sealed) {
     assert!(!registry.compare().unwrap().has_copy);
     assert!(matches!(registry.revert(&it.mark()), Err(Error::NoCopy)));
     registry.accept(&it.mark()).unwrap();
-    assert!(!server.read(registry).unwrap().has_edits);
+    let accepted = server.read(registry).unwrap().revision;
+    registry.enable_app(&web(), false).unwrap();
+    assert!(server.read(registry).unwrap().revision > accepted);
 }
 
 fn an_older_state_is_refused_even_after_a_change_is_made_to_it(it: &Sealed) {
     let registry = &it.registry;
     it.save();
+    // As if the next command ran on a host whose clock is far ahead.
+    it.sql("DELETE FROM vouched; UPDATE blindhash SET revision = revision + 86400000");
+    registry.accept(&it.mark()).unwrap();
     registry.revoke_token(&web(), &name("web1")).unwrap();
     let mut server = it.follower();
     it.put_back(&TABLES);
@@ -243,7 +249,8 @@ fn an_older_state_is_refused_even_after_a_change_is_made_to_it(it: &Sealed) {
     assert!(matches!(server.read(registry), Err(Error::Older)));
 
     let id = blindhash_registry::new_server_id();
-    registry.heartbeat(&id).and(registry.note_older(&id, registry.revision().unwrap())).unwrap();
+    registry.heartbeat(&id).unwrap();
+    server.note_refusal(registry, &id, &Error::Older, registry.revision().unwrap()).unwrap();
     assert!(matches!(registry.revoke_token(&web(), &name("web1")), Err(Error::Older)));
     assert!(registry.compare().unwrap().is_older);
     registry.accept(&it.mark()).unwrap();

@@ -77,6 +77,19 @@ fn an_old_copy_of_the_database_brings_back_no_token_until_it_is_accepted() {
 }
 
 #[test]
+fn a_server_that_cannot_check_a_restored_registry_is_reported() {
+    let mut service = sealed("");
+    service.site.ok("registry rekey --new-key new.key");
+    service.site.set("BLINDHASH_REGISTRY_KEY_FILE", "new.key");
+    let site = &service.site;
+    site.ok("registry backup --out backup.json");
+    site.ok("registry restore --in backup.json --registry new.db");
+    std::fs::rename(site.path("new.db"), site.path("registry.db")).unwrap();
+    wait_until("the server says so", || site.run("registry diff").stdout.contains("present key"));
+    site.run("app disable acme/web").expect(0, "restart each server");
+}
+
+#[test]
 #[ignore = "needs PostgreSQL"]
 fn a_revocation_does_not_wait_for_counts_that_cannot_be_written() {
     let (postgres, mut site) = (Postgres::new(), site());

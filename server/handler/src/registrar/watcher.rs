@@ -98,11 +98,22 @@ impl Watcher {
             };
             let result = opened.and_then(|it| self.turn(&it, server_id).map(|()| it));
             let was_unreadable = self.findings.is_unreadable.swap(result.is_err(), Relaxed);
-            match &result {
-                Err(error) if !was_unreadable => error!("{error}\n  the server takes up no change"),
-                _ => {}
+            match result {
+                Ok(open) => registry = Some(open),
+                Err(error) => self.fail(error, was_unreadable),
             }
-            registry = result.ok();
+        }
+    }
+
+    fn fail(&mut self, error: RegistryError, is_logged: bool) {
+        if !is_logged {
+            error!("{error}\n  the server takes up no change");
+        }
+        // The revision may read well while the rest does not.
+        let Some(recheck) = &mut self.recheck else { return };
+        *recheck = Every::new(RECHECK);
+        if !matches!(error, RegistryError::Open { .. } | RegistryError::Database(_)) {
+            self.distrust(Some(error));
         }
     }
 
@@ -115,10 +126,9 @@ impl Watcher {
         }
         match self.follower.read(registry) {
             Ok(reading) => self.obey(reading),
-            Err(error @ RegistryError::Unvouched) => self.distrust(Some(error)),
-            Err(error @ RegistryError::Older) => {
+            Err(error @ (RegistryError::Unvouched | RegistryError::Older)) => {
+                self.follower.note_refusal(registry, server_id, &error, revision)?;
                 self.distrust(Some(error));
-                registry.note_older(server_id, revision)?;
             }
             Err(error) => return Err(error),
         }

@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 
-use blindhash_registry::{Comparison, Difference, Registry};
+use blindhash_registry::{Comparison, Difference, Error, Registry};
 
 use super::warn_of_lost_versions;
 use crate::output::{Format, say};
@@ -32,10 +32,19 @@ impl Edits {
             Self::Diff { format } => {
                 let found = registry.compare()?;
                 format.print(&found, print)?;
-                return Ok(u8::from(found.is_older || !found.differences.is_empty()).into());
+                return Ok(u8::from(
+                    found.is_older || found.has_server_without_mac || !found.differences.is_empty(),
+                )
+                .into());
             }
             Self::Revert { mark } => {
+                let before = registry.unconfirmed_apps()?;
                 registry.revert(&mark)?;
+                if registry.unconfirmed_apps()? != before {
+                    eprintln!(
+                        "versions were removed, so their apps get no new one until you run `blindhash app confirm-versions`"
+                    );
+                }
                 say!("the registry is as its key vouches again; find out who could write to it")?;
             }
             Self::Accept { mark } => {
@@ -52,7 +61,7 @@ impl Edits {
 }
 
 fn print(
-    Comparison { has_copy, is_older, differences, mark, .. }: &Comparison,
+    Comparison { has_copy, is_older, has_server_without_mac, differences, mark, .. }: &Comparison,
 ) -> anyhow::Result<()> {
     for Difference { place, vouched, found, .. } in differences {
         match (vouched, found) {
@@ -72,6 +81,14 @@ fn print(
              restore a backup into a new registry, or check every line above and then run\n  \
              blindhash registry accept {mark}"
         )
+    } else if *is_older && !differences.is_empty() {
+        say!(
+            "\nthe registry has gone back to an older state, and has been edited too\n\
+             first undo the edits, and then run `blindhash registry diff` again\n  \
+             blindhash registry revert {mark}"
+        )
+    } else if *has_server_without_mac && differences.is_empty() {
+        say!("{}", Error::OtherKey)
     } else if *is_older {
         say!(
             "a running server has seen a later state than this, so changes have been lost\n\

@@ -14,8 +14,10 @@ use std::process::ExitCode;
 
 use anyhow::ensure;
 use blindhash_operations::location;
-use blindhash_registry::Registry;
+use blindhash_registry::{Error, Registry};
 use blindhash_server_daemon::Location;
+
+use crate::output::warn;
 
 pub(crate) use apps::Apps;
 pub(crate) use orgs::Orgs;
@@ -50,7 +52,11 @@ pub(crate) struct Confirm {
 
 impl<C: clap::Subcommand> Args<C> {
     pub(crate) fn run(self, run: fn(C, &Registry) -> anyhow::Result<()>) -> anyhow::Result<()> {
-        run(self.command, &location::open(&self.location)?)
+        let registry = location::open(&self.location)?;
+        if let Some(refusal @ Error::OtherKey) = registry.refusal()? {
+            warn(&refusal.to_string());
+        }
+        run(self.command, &registry)
     }
 }
 

@@ -111,7 +111,7 @@ impl Books {
             });
         }
         let edits = reading.has_edits.then_some(Error::Edited);
-        let distrust = edits.or(registry.is_refused_as_older()?.then_some(Error::Older));
+        let distrust = edits.or(registry.refusal()?);
         let lacks_mac = !reading.is_vouched && registry.is_sealed()?;
         let (servers, backup) = (registry.servers()?, registry.last_backup(all)?);
         Ok(Self { servers, backup, apps, distrust, lacks_mac })
