@@ -49,6 +49,8 @@ pub struct Ring {
     finished: VecDeque<(usize, i32)>,
     /// Since when no polled read has begun or ended.
     polled_in_vain: Option<Instant>,
+    /// Whether the last wait gave nothing.
+    waited_in_vain: bool,
     watching: bool,
     readable: bool,
     single_issuer: PhantomData<*const ()>,
@@ -114,6 +116,7 @@ impl Ring {
             registration_error: None,
             finished: VecDeque::with_capacity(count),
             polled_in_vain: None,
+            waited_in_vain: false,
             watching: false,
             readable: false,
             single_issuer: PhantomData,
@@ -254,7 +257,10 @@ impl Ring {
             within(Duration::ZERO);
         }
         let lane = &mut self.lanes[0];
-        if timeout != Some(Duration::ZERO) && !lane.queue.has_deferred() {
+        // Linux 7.3 can leave its flag up with nothing deferred, and an idle core would then never
+        // sleep. A sleep ends at once if there is something after all.
+        let has_work = lane.queue.has_deferred() && !self.waited_in_vain;
+        if timeout != Some(Duration::ZERO) && !has_work {
             benign(match timeout.map(Timespec::from) {
                 Some(time) => {
                     lane.queue.submitter().submit_with_args(1, &SubmitArgs::new().timespec(&time))
@@ -272,6 +278,7 @@ impl Ring {
             )?;
         }
         self.reap();
+        self.waited_in_vain = self.finished.is_empty() && !self.readable;
         Ok(())
     }
 
