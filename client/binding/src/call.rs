@@ -11,11 +11,11 @@ pub type Secret<T> = Zeroizing<T>;
 /// A call that owns its arguments, so that it can outlive its caller's frame.
 #[allow(missing_docs, reason = "the fields are the arguments of the Rust client's method")]
 pub enum Call {
-    /// [`Client::enrol`].
+    /// [`Client::hash`].
     Enrol { password: Secret<Vec<u8>> },
     /// [`Client::matches`].
     Verify { password: Secret<Vec<u8>>, stored: Secret<String> },
-    /// [`Client::verify_stored`].
+    /// [`Client::log_in`].
     VerifyAndUpdate { password: Secret<Vec<u8>>, stored: Secret<String> },
     /// [`Client::verify_unknown_named`], or [`Client::verify_unknown_named_like`].
     VerifyUnknown { name: Secret<Vec<u8>>, password: Secret<Vec<u8>>, like: Option<Secret<String>> },
@@ -57,13 +57,13 @@ impl Call {
 
     async fn run(self, client: &Client) -> Result<Reply, Error> {
         Ok(match self {
-            Self::Enrol { password } => Reply::Record(client.enrol(&password).await?.to_string()),
+            Self::Enrol { password } => Reply::Record(client.hash(&password).await?.to_string()),
             Self::Verify { password, stored } => {
                 Reply::Flag(client.matches(&password, &stored).await?)
             }
             Self::VerifyAndUpdate { password, stored } => {
-                let verdict = client.verify_stored(&password, &stored).await?;
-                Reply::Verdict(verdict.is_match(), verdict.replacement().map(ToString::to_string))
+                let login = client.log_in(&password, &stored).await?;
+                Reply::Verdict(login.is_match, login.replacement.map(|text| text.to_string()))
             }
             Self::VerifyUnknown { name, password, like: None } => {
                 Reply::Flag(client.verify_unknown_named(&name, &password).await?.is_match())

@@ -31,6 +31,7 @@ pub struct Options {
     per_account: bool,
     stretch: Option<Stretch>,
     concurrently: bool,
+    previous: [Option<Zeroizing<String>>; 2],
 }
 
 impl Options {
@@ -42,6 +43,11 @@ impl Options {
     /// Starts from the variables of [`Builder::from_env`], as the language sees them.
     pub fn from_variables(look_up: impl Fn(&str) -> Option<String>) -> Result<Self, Failure> {
         Builder::from_variables(look_up).map(Self::from_builder).map_err(Failure::invalid)
+    }
+
+    /// Starts a client for tests, which needs no service.
+    pub fn for_tests() -> Self {
+        Self::from_builder(blindhash_client::Client::builder_for_tests())
     }
 
     /// Sets the option whose name in snake case is `name`. An error calls it `spelling`.
@@ -58,14 +64,27 @@ impl Options {
             (None, true) => return Err(Failure::invalid("the option concurrently needs stretch")),
             (None, false) => self.builder,
         };
+        let builder = match &self.previous {
+            [Some(app_id), token] => builder.previous_app(app_id, token.as_deref().map(|it| &**it)),
+            [None, Some(_)] => {
+                return Err(Failure::invalid("a previous token needs the previous AppID"));
+            }
+            [None, None] => builder,
+        };
         Ok(if self.per_account { builder.per_account() } else { builder }.build_blocking()?)
     }
 
     fn from_builder(builder: Builder) -> Self {
-        Self { builder, per_account: true, stretch: None, concurrently: false }
+        Self {
+            builder,
+            per_account: true,
+            stretch: None,
+            concurrently: false,
+            previous: [None, None],
+        }
     }
 
-    fn with(self, name: &str, value: Value) -> Result<Self, String> {
+    fn with(mut self, name: &str, value: Value) -> Result<Self, String> {
         let builder = match name {
             "per_account" => return Ok(Self { per_account: value.flag()?, ..self }),
             "concurrently" => return Ok(Self { concurrently: value.flag()?, ..self }),
@@ -80,8 +99,17 @@ impl Options {
                 self.builder.ca_cert_pem(value.text()?.as_bytes())
             }
             "ca_cert" => self.builder.ca_cert_file(value.text()?).map_err(words)?,
-            "escrow_key" if value.text()? == "server" => self.builder.escrow_from_server(),
-            "escrow_key" => self.builder.escrow_key(value.text()?.parse().map_err(words)?),
+            "escrow_key" => self.builder.escrow(value.text()?),
+            "previous_app_id" | "previous_token" => {
+                self.previous[usize::from(name == "previous_token")] =
+                    Some(value.text()?.to_owned().into());
+                return Ok(self);
+            }
+            "leaving" if value.flag()? => self.builder.leaving(),
+            "even_failures" if value.flag()? => self.builder.even_failures(),
+            "leaving" | "even_failures" => self.builder,
+            "proxy" => self.builder.proxy(value.text()?),
+            "max_connections" => self.builder.max_connections(value.count()? as usize),
             "fallback_urls" => {
                 value.list()?.iter().fold(self.builder, |it, url| it.fallback_url(url))
             }

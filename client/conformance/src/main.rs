@@ -10,7 +10,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     for line in std::io::stdin().lines() {
         let request: Json = serde_json::from_str(&line?)?;
         let answer = if request["op"] == "configure" {
-            configure(&request["options"]).map(|new| client = Some(new)).map(|()| Json::Null)
+            configure(&request["options"], request["for_tests"] == true)
+                .map(|new| client = Some(new))
+                .map(|()| Json::Null)
         } else {
             call(&request)?.wait(client.as_ref().ok_or("configure comes first")?).map(to_json)
         };
@@ -24,8 +26,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     Ok(())
 }
 
-fn configure(given: &Json) -> Result<Client, Failure> {
-    let mut options = Options::from_variables(|name| std::env::var(name).ok())?;
+fn configure(given: &Json, is_for_tests: bool) -> Result<Client, Failure> {
+    let from_variables = || Options::from_variables(|name| std::env::var(name).ok());
+    let mut options = if is_for_tests { Options::for_tests() } else { from_variables()? };
     for (name, value) in given.as_object().into_iter().flatten() {
         let value = match value.clone() {
             Json::Bool(flag) => Value::Flag(flag),

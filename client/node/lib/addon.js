@@ -7,6 +7,8 @@
  * @typedef {Promise<Reply | Failure>} Outcome
  *
  * @typedef {object} Link
+ * @property {() => boolean} isLeaving
+ * @property {() => string | null} warning
  * @property {(password: Bytes) => Outcome} enrol
  * @property {(password: Bytes, stored: string) => Outcome} verify
  * @property {(password: Bytes, stored: string) => Outcome} verifyAndUpdate
@@ -14,7 +16,7 @@
  * @property {(stored: string) => Outcome} needsRehash
  * @property {(stored: string) => Outcome} shouldReenrol
  *
- * @typedef {[url: string, appId: string] | Record<string, string>} Start
+ * @typedef {[url: string, appId: string] | Record<string, string> | null} Start
  * @typedef {{ link(start: Start, options: [string, unknown][]): Link | Failure }} Addon
  */
 

@@ -1,13 +1,16 @@
 // The client. index.d.ts documents it.
 
-/** @import { Bytes, Link } from "./addon.js" */
+/** @import { Bytes, Link, Start } from "./addon.js" */
 /** @import * as api from "./index.js" */
 
 const { isUint8Array } = require("node:util").types;
 const { addon } = require("./addon.js");
-const { orThrow } = require("./errors.js");
+const { errors, orThrow } = require("./errors.js");
 
 const FROM_ENV = Symbol();
+const FOR_TESTS = Symbol();
+
+let hasWarned = false;
 
 /** @implements {api.Client} */
 class Client {
@@ -15,16 +18,33 @@ class Client {
   #link;
 
   /**
-   * @param {string | typeof FROM_ENV} url
+   * @param {string | typeof FROM_ENV | typeof FOR_TESTS} url
    * @param {string} appId
    * @param {api.Options} [options]
    */
   constructor(url, appId, options = {}) {
     if (typeof options !== "object") throw new TypeError("options must be an object");
     const given = Object.entries(options ?? {}).filter(([, value]) => (value ?? null) !== null);
-    this.#link = orThrow(
-      addon.link(url === FROM_ENV ? variables() : [text("url", url), text("appId", appId)], given),
-    );
+    this.#link = orThrow(addon.link(start(url, appId), given));
+    const warning = this.#link.warning();
+    if (warning && !hasWarned) {
+      hasWarned = true;
+      process.emitWarning(`blindhash: ${warning}`, { code: "BLINDHASH_NO_ESCROW" });
+    }
+  }
+
+  /** @param {api.Options} [options] */
+  static forTests(options) {
+    if (process.env.NODE_ENV === "production") {
+      throw new errors.InvalidError(
+        "the client for tests protects nothing, and NODE_ENV is production",
+      );
+    }
+    return new Client(FOR_TESTS, "", options);
+  }
+
+  get isLeaving() {
+    return this.#link.isLeaving();
   }
 
   /** @param {api.Options} [options] */
@@ -80,6 +100,16 @@ class Client {
   async shouldReenrol(stored) {
     return orThrow(await this.#link.shouldReenrol(text("stored", stored))).flag;
   }
+}
+
+/**
+ * @param {string | typeof FROM_ENV | typeof FOR_TESTS} url
+ * @param {string} appId
+ * @returns {Start}
+ */
+function start(url, appId) {
+  if (url === FOR_TESTS) return null;
+  return url === FROM_ENV ? variables() : [text("url", url), text("appId", appId)];
 }
 
 /** A worker thread has a `process.env` of its own, which the addon cannot see. */

@@ -16,8 +16,19 @@ export interface Options {
   concurrently?: boolean | undefined;
   /** How many slow hashes may run at once. The number of CPUs by default. */
   stretchThreads?: number | undefined;
-  /** The 64 hex digits of `escrow.pub`, or `"server"` for the key that the server publishes. */
+  /** The 64 hex digits of `escrow.pub`, `"server"` for the key that the server publishes, or `"none"`. */
   escrowKey?: string | undefined;
+  /** The app that the site is moving from. A match under it brings a replacement under this one. */
+  previousAppId?: string | undefined;
+  previousToken?: string | undefined;
+  /** Whether to write ordinary Argon2id hashes in place of records. */
+  leaving?: boolean | undefined;
+  /** Whether each failed login, and `enrol`, takes as long as the slowest stored value. */
+  evenFailures?: boolean | undefined;
+  /** `http://[USER:PASSWORD@]HOST[:PORT]`. `HTTPS_PROXY` is never taken up unasked. */
+  proxy?: string | undefined;
+  /** How many requests may be under way at once, from 1 to 4,096. 64 by default. */
+  maxConnections?: number | undefined;
   /** Servers to try when the first is down. */
   fallbackUrls?: readonly string[] | undefined;
   /** For one attempt, from 1 to 60,000. The app's setting by default. */
@@ -36,8 +47,12 @@ export interface Verdict {
 export class Client {
   /** It connects on first use. A mistake in an option throws an {@link InvalidError}. */
   constructor(url: string, appId: string, options?: Options);
-  /** Reads BLINDHASH_URL, BLINDHASH_APP_ID, BLINDHASH_TOKEN and BLINDHASH_CA_CERT. */
+  /** Reads BLINDHASH_URL, BLINDHASH_APP_ID, BLINDHASH_ESCROW_KEY and the other variables. */
   static fromEnv(options?: Options): Client;
+  /** It needs no service, and its records protect nothing. It throws if NODE_ENV is production. */
+  static forTests(options?: Options): Client;
+  /** Whether it writes ordinary hashes in place of records. */
+  readonly isLeaving: boolean;
   /** The record to store for a new or changed password. */
   enrol(password: Bytes): Promise<string>;
   /** Whether the password is right, for a record or a hash that is not blinded yet. */

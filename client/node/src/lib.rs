@@ -11,6 +11,7 @@ use napi_derive::napi;
 
 /// A string as UTF-8, or bytes. They are copied before the call returns.
 type Bytes<'a> = Either<String, &'a [u8]>;
+type Start = Either<(String, String), HashMap<String, String>>;
 type Given<'a> = Either5<bool, f64, String, Vec<String>, Unknown<'a>>;
 
 /// How a call ended.
@@ -27,15 +28,13 @@ pub struct Outcome {
 #[napi]
 pub struct Link(Client);
 
-/// Starts from a URL and an AppID, or from variables.
+/// Starts from a URL and an AppID, from variables, or with neither for tests.
 #[napi(catch_unwind)]
-pub fn link(
-    start: Either<(String, String), HashMap<String, String>>,
-    given: Vec<(String, Given)>,
-) -> Either<Link, Outcome> {
+pub fn link(start: Option<Start>, given: Vec<(String, Given)>) -> Either<Link, Outcome> {
     let start = match start {
-        Either::A((url, app_id)) => Ok(Options::new(&url, &Secret::new(app_id))),
-        Either::B(variables) => {
+        None => Ok(Options::for_tests()),
+        Some(Either::A((url, app_id))) => Ok(Options::new(&url, &Secret::new(app_id))),
+        Some(Either::B(variables)) => {
             let variables: HashMap<_, _> =
                 variables.into_iter().map(|(name, it)| (name, Secret::new(it))).collect();
             Options::from_variables(|name| variables.get(name).map(|it| it.to_string()))
@@ -52,6 +51,16 @@ pub fn link(
 
 #[napi]
 impl Link {
+    #[napi(catch_unwind)]
+    pub fn is_leaving(&self) -> bool {
+        self.0.is_leaving()
+    }
+
+    #[napi(catch_unwind)]
+    pub fn warning(&self) -> Option<&'static str> {
+        self.0.warning()
+    }
+
     #[napi(catch_unwind)]
     pub fn enrol<'e>(&self, env: &'e Env, password: Bytes) -> Result<Object<'e>> {
         self.start(env, Call::Enrol { password: copy(password) })

@@ -7,9 +7,9 @@ const camelCase = (name) => name.replace(/_(.)/g, (_, letter) => letter.toUpperC
 
 let client;
 const calls = {
-  configure({ options }) {
+  configure({ options, for_tests }) {
     const entries = Object.entries(options).map(([name, value]) => [camelCase(name), value]);
-    client = Client.fromEnv(Object.fromEntries(entries));
+    client = (for_tests ? Client.forTests : Client.fromEnv)(Object.fromEntries(entries));
     return null;
   },
   enrol: ({ password }) => client.enrol(password),

@@ -85,12 +85,12 @@ test("no login reads the CAs, and settings that are missing fail only a login", 
   assert.match(await early.hash(PASSWORD), /^\$bh2\$/);
 });
 
-test("a limit and an outage give 500, and make no user", async (t) => {
+test("a limit gives 429 and an outage 500, and they make no user", async (t) => {
   t.mock.method(console, "error", () => {});
   await limitAccounts();
   const statuses = [];
   for (const n of "123") statuses.push(await after.logIn("ada", `guess number ${n}`));
-  assert.equal(statuses.at(-1), 500);
+  assert.equal(statuses.at(-1), 429);
   await assert.rejects(after.call("ada"), AccountLimitError);
 
   await stop();

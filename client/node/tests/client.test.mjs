@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { createRequire } from "node:module";
 import { test } from "node:test";
@@ -131,4 +131,13 @@ test("a limit says how long to wait", async () => {
       error instanceof AccountLimitError && error instanceof BusyError && error.retryAfter > 3000
     );
   });
+});
+
+test("it warns once of having no escrow key, and the client for tests refuses production", () => {
+  const script = `const { Client } = require("blindhash"); Client.fromEnv(); Client.fromEnv(); setImmediate(() => Client.forTests());`;
+  const env = { ...process.env, BLINDHASH_ESCROW_KEY: "", NODE_ENV: "production" };
+  const { status, stderr } = spawnSync(process.execPath, ["-e", script], { env });
+  assert.equal(status, 1);
+  assert.equal(`${stderr}`.match(/no way back/g).length, 1);
+  assert.match(`${stderr}`, /NODE_ENV/);
 });

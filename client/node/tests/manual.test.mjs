@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
-import { copyFileSync, readFileSync, writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { folder } from "./service.mjs";
@@ -17,7 +17,7 @@ test("the examples pass the type checker, and run", async () => {
   const tsc = spawnSync(process.execPath, ["node_modules/typescript/bin/tsc", ...flags, ...names]);
   assert.deepEqual([tsc.status, `${tsc.stdout}`], [0, ""]);
 
-  copyFileSync(join(folder, "escrow.pub"), "escrow.pub");
+  process.env.BLINDHASH_ESCROW_KEY = readFileSync(join(folder, "escrow.pub"), "utf8");
   process.env.BETTER_AUTH_URL = "http://127.0.0.1";
   await import("../login.mjs");
   assert.ok((await import("../client.cjs")).default.client.needsRehash);
@@ -25,6 +25,6 @@ test("the examples pass the type checker, and run", async () => {
   const body = { name: "Ada", email: "ada@example.com", password: "correct horse" };
   const { user } = await auth.api.signUpEmail({ body });
   const [account] = await (await auth.$context).internalAdapter.findAccounts(user.id);
-  assert.match(account.password, /^\$bh2\$/);
+  assert.match(account.password, /^\$bh2\$.*\$esc=/);
   assert.ok((await auth.api.signInEmail({ body })).token);
 });

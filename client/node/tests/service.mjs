@@ -34,7 +34,7 @@ export async function limitAccounts() {
   await until(() => fails(client.verifyUnknown("a probe", `${Math.random()}`), AccountLimitError));
 }
 
-async function until(condition) {
+export async function until(condition) {
   const deadline = Date.now() + 60_000;
   while (!(await condition())) {
     assert.ok(Date.now() < deadline && child.exitCode === null);
@@ -42,7 +42,7 @@ async function until(condition) {
   }
 }
 
-async function fails(call, type) {
+export async function fails(call, type) {
   return (await call.catch((error) => error)) instanceof type;
 }
 
@@ -51,6 +51,7 @@ const facts = JSON.parse(readFileSync(join(folder, "dev.json")));
 for (const [name, value] of Object.entries(facts)) {
   process.env[`BLINDHASH_${name.toUpperCase()}`] = value;
 }
+process.env.BLINDHASH_ESCROW_KEY = "none";
 const anonymous = Client.fromEnv();
 process.env.BLINDHASH_TOKEN = JSON.parse(run("app token create dev/app tests --json")).token;
 run("app set dev/app --require-token on --timeout-ms 20000");

@@ -15,16 +15,20 @@ use SensitiveParameterValue;
  */
 final class AppId
 {
+    /** That of the client for tests. Every byte is the letter `t`. */
+    public const PUBLIC_HEX = '7474747474747474747474747474747474747474747474747474747474747474'
+        . '7474747474747474747474747474747474747474747474747474747474747474';
+
     /** The start of the app's fingerprint, which each record carries. */
     public readonly string $tag;
     private readonly SensitiveParameterValue $bytes;
 
-    public function __construct(#[SensitiveParameter] string $hex)
+    public function __construct(#[SensitiveParameter] string $hex, string $name = 'AppID')
     {
         $hex = trim($hex);
         if (!preg_match('/^[0-9a-f]{128}$/iD', $hex)) {
             throw new InvalidSettingException(
-                'the AppID is not 128 hex digits; use the one that `blindhash app create` printed',
+                "the $name is not 128 hex digits; use the one that `blindhash app create` printed",
             );
         }
         $this->bytes = new SensitiveParameterValue(sodium_hex2bin($hex));

@@ -5,7 +5,7 @@ declare(strict_types=1);
 namespace BlindHash;
 
 use BlindHash\Transport\Salts;
-use BlindHash\Transport\Transport;
+use BlindHash\Transport\Source;
 use Closure;
 use SensitiveParameter;
 
@@ -16,7 +16,7 @@ use SensitiveParameter;
  */
 final class Blinder
 {
-    public function __construct(private readonly string $appTag, private readonly Transport $transport)
+    public function __construct(public readonly string $appTag, public readonly Source $source)
     {
     }
 
@@ -29,21 +29,21 @@ final class Blinder
 
     /**
      * Gives null for a wrong password. For the right one, it gives a function that renews the record: it takes the
-     * draft that is wanted, and gives null if the record has that format and the latest version already.
+     * draft that is wanted, and gives null if the record has that format and `$target`'s latest version already.
      *
      * @return null|Closure(Draft): ?Record
      */
-    public function check(#[SensitiveParameter] string $password, Record $record): ?Closure
+    public function check(#[SensitiveParameter] string $password, Record $record, self $target): ?Closure
     {
         [$hash1, $unstretched, $salts] = $this->ask($password, $record->draft, $record->version);
         if (!$record->hasHash2($salts->hash2($hash1))) {
             return null;
         }
-        return function (Draft $draft) use ($record, $hash1, $unstretched, $salts): ?Record {
-            $latest = $draft->perAccount === $record->draft->perAccount
+        return function (Draft $draft) use ($record, $target, $hash1, $unstretched, $salts): ?Record {
+            $latest = $target === $this && $draft->perAccount === $record->draft->perAccount
                 ? $salts->newer
-                : $this->transport->salts($unstretched ?? $hash1, null, $draft->account());
-            return $latest === null ? null : $this->finish($draft, $hash1, $latest);
+                : $target->source->salts($unstretched ?? $hash1, null, $draft->account());
+            return $latest === null ? null : $target->finish($draft, $hash1, $latest);
         };
     }
 
@@ -51,7 +51,7 @@ final class Blinder
     public function pretend(#[SensitiveParameter] string $password, Draft $draft, ?int $version): void
     {
         // With no version, the server would take it for an enrolment, and compute it twice.
-        $this->ask($password, $draft, $version ?? ($this->transport->knownSettings()?->version ?: null));
+        $this->ask($password, $draft, $version ?? ($this->source->knownSettings()?->version ?: null));
     }
 
     /** @return array{string, ?string, Salts} Hash1, what was sent if that was not Hash1, and the answer. */
@@ -66,7 +66,7 @@ final class Blinder
             // A request for a check that cannot be finished would use up one of the account's guesses.
             $draft->prehash->function->checkSupport($draft->salt1);
         }
-        $salts = $this->transport->salts($unstretched ?? $stretch(), $version, $draft->account(), $stretch);
+        $salts = $this->source->salts($unstretched ?? $stretch(), $version, $draft->account(), $stretch);
         return [$hash1 ?? $stretch(), $unstretched, $salts];
     }
 

@@ -6,10 +6,9 @@ namespace BlindHash;
 
 use BlindHash\Exception\BlindHashException;
 use BlindHash\Exception\InvalidSettingException;
-use BlindHash\Exception\OtherAppException;
 use BlindHash\Exception\PasswordTooLongException;
 use BlindHash\OldHash\Hash;
-use BlindHash\Transport\{Address, Https, Patience, Servers, StateFile, Transport};
+use BlindHash\Transport\StateFile;
 use Closure;
 use SensitiveParameter;
 
@@ -22,9 +21,21 @@ final class Client
 {
     public const MAX_PASSWORD_BYTES = 4096;
 
-    private readonly AppId $appId;
-    private readonly Transport $transport;
-    private readonly Blinder $blinder;
+    /** What a record that was enrolled is unblinded to, apart from Argon2id. Few other programs read these. */
+    private const UNBLINDED = ['hmac-sha512', 'bcrypt-sha256', 'scrypt', 'pbkdf2-sha512'];
+    private const NO_WAY_BACK = 'new records have no way back, because there is no escrow key; set '
+        . 'BLINDHASH_ESCROW_KEY to the text of escrow.pub from `blindhash escrow keygen`, or to `none`';
+
+    /** Whether it writes ordinary hashes in place of records. */
+    public readonly bool $isLeaving;
+    /** That its records have no way back, unless that was asked for. The first such record logs it. */
+    public readonly ?string $warning;
+
+    private static bool $hasWarned = false;
+
+    private readonly Apps $apps;
+    private readonly Timing $timing;
+    private ?bool $evensFailures;
     /** What each new record has, but for its salt and its escrow. */
     private readonly Draft $template;
     private readonly EscrowKey|bool $escrow;
@@ -35,7 +46,8 @@ final class Client
      * @param array{
      *     token?: ?string, ca_cert?: ?string, fallback_urls?: list<string>, timeout_ms?: ?int, retries?: ?int,
      *     per_account?: bool, for_django?: bool, stretch?: ?string, concurrently?: bool, escrow_key?: ?string,
-     *     state_directory?: ?string
+     *     state_directory?: ?string, previous_app_id?: ?string, previous_token?: ?string, leaving?: bool,
+     *     for_tests?: bool, even_failures?: bool, proxy?: ?string
      * } $options
      */
     public function __construct(
@@ -44,60 +56,88 @@ final class Client
         #[SensitiveParameter] array $options = [],
     ) {
         $options = Options::check($options);
-        $addresses = array_map(Address::parse(...), [$url, ...array_values($options['fallback_urls'] ?? [])]);
-        $this->appId = new AppId($appId);
-
-        // Under a web server a client lasts for one request, so what it learns must be kept elsewhere.
-        $isShortLived = !in_array(PHP_SAPI, ['cli', 'phpdbg'], true);
-        $directory = $options['state_directory'] ?? ($isShortLived ? sys_get_temp_dir() : null);
-        $this->transport = new Transport(
-            $this->appId->exposeHex(),
-            new Https($options['ca_cert'] ?? null, $options['token'] ?? null),
-            new Servers($addresses, new Patience($options['timeout_ms'] ?? null, $options['retries'] ?? null)),
-            $directory === null ? null : new StateFile($directory, $this->appId->stateKey(), $addresses),
+        $isForTests = $options['for_tests'] ?? false;
+        $this->apps = $apps = new Apps($url, $appId, $options);
+        $this->isLeaving = $options['leaving'] ?? false;
+        $this->evensFailures = $isForTests ? false : $options['even_failures'] ?? null;
+        $this->timing = new Timing(
+            $apps->directory === null ? null : new StateFile($apps->directory, $apps->appId->stateKey(), ['timing']),
         );
-        $this->blinder = new Blinder($this->appId->tag, $this->transport);
 
         $prehash = isset($options['stretch'])
             ? Prehash::stretch($options['stretch'], $options['concurrently'] ?? false)
             : Prehash::none();
         $this->template = new Draft($options['per_account'] ?? true, $options['for_django'] ?? false, $prehash, '');
-        $this->escrow = match ($options['escrow_key'] ?? null) {
-            null => false,
-            'server' => true,
+        $this->escrow = match (strtolower(trim($options['escrow_key'] ?? 'none'))) {
+            'none' => false,
+            'server' => !$isForTests,
             default => new EscrowKey($options['escrow_key']),
         };
+        $this->warning = isset($options['escrow_key']) || $isForTests || $this->isLeaving ? null : self::NO_WAY_BACK;
     }
 
     /**
-     * Reads BLINDHASH_URL and BLINDHASH_APP_ID, and BLINDHASH_TOKEN and BLINDHASH_CA_CERT if they are set.
+     * Reads BLINDHASH_URL and BLINDHASH_APP_ID, and BLINDHASH_ESCROW_KEY and the other variables if they are set.
      *
      * @param array<string, mixed> $options The constructor's, and `url` and `app_id`. They go before the variables.
      */
     public static function fromEnv(#[SensitiveParameter] array $options = []): self
     {
-        foreach (Options::VARIABLES as $name => $variable) {
-            $options[$name] = ($options[$name] ?? null) ?: Options::variable($variable);
+        if (($options['for_tests'] ?? null) === true) {
+            return self::forTests($options);
         }
+        $options = Options::withVariables($options);
+        $unset = static fn (string $name): string
+            => $options['leaving'] ? '' : throw new InvalidSettingException("$name is not set");
         return new self(
-            (string) ($options['url'] ?? throw new InvalidSettingException('BLINDHASH_URL is not set')),
-            (string) ($options['app_id'] ?? throw new InvalidSettingException('BLINDHASH_APP_ID is not set')),
+            (string) ($options['url'] ?? $unset('BLINDHASH_URL')),
+            (string) ($options['app_id'] ?? $unset('BLINDHASH_APP_ID')),
             array_diff_key($options, ['url' => 0, 'app_id' => 0]),
         );
     }
 
-    /** Makes the record for a new or changed password. */
-    public function enrol(#[SensitiveParameter] string $password): string
+    /**
+     * A client that needs no service and reads no variable. Its records protect nothing, and real clients refuse them.
+     *
+     * @param array<string, mixed> $options
+     */
+    public static function forTests(#[SensitiveParameter] array $options = []): self
     {
-        return $this->enrolAs($this->template, $password)->text();
+        return new self('', '', ['for_tests' => true] + array_diff_key($options, ['url' => 0, 'app_id' => 0]));
     }
 
-    /** Checks a password against a record, or against a hash that is not blinded yet, for which no service is asked. */
-    public function verify(#[SensitiveParameter] string $password, #[SensitiveParameter] string $stored): bool
+    /** Makes the record for a new or changed password. While the site is leaving, it is an ordinary Argon2id hash. */
+    public function enrol(#[SensitiveParameter] string $password): string
     {
-        $found = $this->read($stored);
+        if (!$this->isLeaving) {
+            return $this->enrolAs($this->template, $password)->text();
+        }
         self::checkLength($password);
-        return $found instanceof Hash ? $found->matches($password) : $this->blinder->check($password, $found) !== null;
+        // That is the least cost that OWASP advises. It warns of an empty password, and then hashes it.
+        return @sodium_crypto_pwhash_str($password, 2, 19_456 * 1024);
+    }
+
+    /**
+     * Sets the option `even_failures`, unless it was given.
+     *
+     * @internal
+     */
+    public function preferEvenFailures(): void
+    {
+        $this->evensFailures ??= true;
+    }
+
+    /**
+     * Checks a password against a record, or against a hash that is not blinded yet, for which no service is asked.
+     *
+     * @param ?string $oldInput As in verifyAndUpdate().
+     */
+    public function verify(
+        #[SensitiveParameter] string $password,
+        #[SensitiveParameter] string $stored,
+        #[SensitiveParameter] ?string $oldInput = null,
+    ): bool {
+        return (bool) $this->check($password, $this->read($stored), $oldInput);
     }
 
     /**
@@ -115,18 +155,20 @@ final class Client
     ): bool {
         $replacement = null;
         $found = $this->read($stored);
-        self::checkLength($password);
+        $renew = $this->check($password, $found, $oldInput);
+        if (!$renew) {
+            return false;
+        }
+        if ($this->isLeaving) {
+            $replacement = $this->needsRehash($stored) ? $this->enrol($password) : null;
+            return true;
+        }
         if ($found instanceof Hash) {
-            $isMatch = $found->matches($oldInput ?? $password);
-            $replacement = $isMatch ? self::firstOf(fn (): Record => $this->enrolAs($this->template, $password)) : null;
-            return $isMatch;
+            $replacement = self::firstOf(fn (): Record => $this->enrolAs($this->template, $password));
+            return true;
         }
 
         $old = $found->draft;
-        $renew = $this->blinder->check($old->prehash->isWrapped() ? $oldInput ?? $password : $password, $found);
-        if ($renew === null) {
-            return false;
-        }
         $new = $old->with(
             perAccount: $old->perAccount || $this->template->perAccount,
             forDjango: $old->forDjango || $this->template->forDjango,
@@ -155,26 +197,35 @@ final class Client
     ): false {
         $typical = $like === null ? null : $this->read($like);
         self::checkLength($password);
-        if ($typical instanceof Hash) {
-            $typical->matches($password);
-        } else {
-            $draft = ($typical->draft ?? $this->template)->with(salt1: $this->appId->decoySalt($name));
-            $this->blinder->pretend($password, $draft, $typical?->version);
-        }
+        $draft = ($typical->draft ?? $this->template)->with(salt1: $this->apps->appId->decoySalt($name));
+        $pretend = fn (): mixed => match (true) {
+            $typical instanceof Hash => $typical->matches($password),
+            $typical !== null => $this->apps->of($typical)->pretend($password, $draft, $typical->version),
+            $this->isLeaving => $this->enrol($password),
+            default => $this->apps->present()->pretend($password, $draft, null),
+        };
+        $kind = $typical instanceof Hash ? (string) $typical->function : $draft->prehash->cost();
+        $this->evenly($kind, static function () use ($pretend): void {
+            $pretend();
+        });
         return false;
     }
 
     /**
      * Whether `$stored` is not blinded, is wrapped, or is behind this client's format, stretching or escrow, or the
-     * app's version. An outage is no error here: the answer then rests on what is known.
+     * app's version, or is the previous app's. An outage is no error here: the answer then rests on what is known.
      */
     public function needsRehash(#[SensitiveParameter] string $stored): bool
     {
         $found = $this->read($stored);
+        if ($this->isLeaving) {
+            return $found instanceof Record || in_array($found->function->name, self::UNBLINDED, true);
+        }
         return $found instanceof Hash
+            || !$this->owns($stored)
             || $this->needsPassword($found->draft)
             || ($this->template->perAccount && !$found->draft->perAccount)
-            || $found->version < ($this->transport->knownSettings()?->version ?? 0);
+            || $found->version < ($this->apps->present()->source->knownSettings()?->version ?? 0);
     }
 
     /**
@@ -187,13 +238,13 @@ final class Client
         $wouldLose = ($old?->perAccount && !$this->template->perAccount)
             || ($old?->forDjango && !$this->template->forDjango)
             || ($old?->escrow && $this->escrow === false);
-        return $this->needsRehash($stored) && !$wouldLose;
+        return $this->needsRehash($stored) && ($this->isLeaving || !$wouldLose);
     }
 
     /** Whether `$stored` is a record of this app. Two apps share a tag once in 16 million pairs. */
     public function owns(#[SensitiveParameter] string $stored): bool
     {
-        return Record::parse($stored)?->appTag === $this->appId->tag;
+        return Record::parse($stored)?->appTag === $this->apps->appId->tag;
     }
 
     private function read(#[SensitiveParameter] string $stored): Record|Hash
@@ -202,19 +253,46 @@ final class Client
         if ($record === null) {
             return Schemes::hash($stored);
         }
-        return $record->appTag === $this->appId->tag ? $record : throw new OtherAppException();
+        $this->apps->of($record);
+        return $record;
+    }
+
+    /** It gives what Blinder::check() does, or for a hash a boolean. */
+    private function check(
+        #[SensitiveParameter] string $password,
+        Record|Hash $found,
+        #[SensitiveParameter] ?string $oldInput,
+    ): Closure|bool|null {
+        self::checkLength($password);
+        if ($found instanceof Hash) {
+            $check = static fn (): bool => $found->matches($oldInput ?? $password);
+            return $this->evenly((string) $found->function, $check);
+        }
+        $prehash = $found->draft->prehash;
+        $input = $prehash->isWrapped() ? $oldInput ?? $password : $password;
+        $check = fn (): ?Closure => $this->apps->of($found)->check($input, $found, $this->apps->present());
+        return $this->evenly($prehash->cost(), $check);
+    }
+
+    private function evenly(string $kind, #[SensitiveParameter] Closure $check): mixed
+    {
+        return $this->evensFailures ? $this->timing->evenly($kind, $check) : $check();
     }
 
     private function enrolAs(Draft $template, #[SensitiveParameter] string $password): Record
     {
         self::checkLength($password);
-        $key = $this->escrow ?: null;
+        if ($this->warning !== null && !self::$hasWarned) {
+            self::$hasWarned = true;
+            error_log("blindhash: $this->warning");
+        }
+        [$blinder, $key] = [$this->apps->present(), $this->escrow ?: null];
         if ($key === true) {
-            $key = new EscrowKey($this->transport->settings()->escrowKey ?? throw new InvalidSettingException(
+            $key = new EscrowKey($blinder->source->settings()->escrowKey ?? throw new InvalidSettingException(
                 'the server publishes no escrow key for this app; set one with `blindhash app set`',
             ));
         }
-        return $this->blinder->enrol($password, $template->with(salt1: random_bytes(16)), $key);
+        return $blinder->enrol($password, $template->with(salt1: random_bytes(16)), $key);
     }
 
     /** Whether a record differs from a new one in a way that only enrolment mends. */

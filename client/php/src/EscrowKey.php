@@ -33,7 +33,8 @@ final class EscrowKey
         }
         if (!preg_match('/^(?:\xEF\xBB\xBF)?\s*([0-9a-f]{64})\s*$/iD', $text, $hex) || !self::isKey(hex2bin($hex[1]))) {
             throw new InvalidSettingException(
-                'it is not an escrow key, or it is damaged; `blindhash escrow keygen` makes a pair',
+                'it is not an escrow key: that, as in BLINDHASH_ESCROW_KEY, is the 64 hex digits in escrow.pub, '
+                    . '`server` or `none`; `blindhash escrow keygen` makes a pair',
             );
         }
         $this->bytes = hex2bin($hex[1]);

@@ -81,6 +81,12 @@ final class Prehash
         };
     }
 
+    /** What decides how long a check takes. */
+    public function cost(): string
+    {
+        return $this->kind === '' ? '' : "$this->kind=$this->function";
+    }
+
     public function isWrapped(): bool
     {
         return $this->kind === 'old';

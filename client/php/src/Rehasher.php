@@ -4,8 +4,10 @@ declare(strict_types=1);
 
 namespace BlindHash;
 
+use RuntimeException;
 use SensitiveParameter;
 use SensitiveParameterValue;
+use ValueError;
 
 /**
  * The client, for a framework that checks a password, asks whether to rehash, and then hashes the password anew.
@@ -23,8 +25,9 @@ final class Rehasher
     private ?SensitiveParameterValue $pending = null;
     private bool $isPromised = false;
 
-    public function __construct(private readonly Client $client)
+    public function __construct(private readonly Client $client, private readonly OwnHasher $own)
     {
+        $client->preferEvenFailures();
     }
 
     public function verify(
@@ -33,8 +36,14 @@ final class Rehasher
         #[SensitiveParameter] ?string $oldInput = null,
     ): bool {
         [$this->decided, $this->pending, $this->isPromised] = [[], null, false];
-        if (!$this->client->verifyAndUpdate($password, $stored, $replacement, $oldInput)) {
+        $isMatch = $this->client->isLeaving
+            ? $this->client->verify($password, $stored, $oldInput)
+            : $this->client->verifyAndUpdate($password, $stored, $replacement, $oldInput);
+        if (!$isMatch) {
             return false;
+        }
+        if ($this->client->isLeaving) {
+            $replacement = $this->ownReplacement($password, $stored);
         }
         $this->decided = [hash('sha256', $stored), hash('sha256', $replacement ?? $stored)];
         if ($replacement !== null) {
@@ -46,9 +55,11 @@ final class Rehasher
     public function needsRehash(#[SensitiveParameter] string $stored): bool
     {
         $this->isPromised = $this->hasReplacement($stored);
-        return in_array(hash('sha256', $stored), $this->decided, true)
-            ? $this->isPromised
-            : $this->client->shouldReenrol($stored);
+        return match (true) {
+            in_array(hash('sha256', $stored), $this->decided, true) => $this->isPromised,
+            $this->client->isLeaving => !preg_match($this->own->pattern, $stored),
+            default => $this->client->shouldReenrol($stored),
+        };
     }
 
     public function hash(#[SensitiveParameter] string $password): string
@@ -60,13 +71,25 @@ final class Rehasher
             }
         }
         $this->isPromised = false;
-        return $this->client->enrol($password);
+        return $this->client->isLeaving ? ($this->own->hash)($password) : $this->client->enrol($password);
     }
 
     /** The replacement for `$stored`, if the last check matched it and made one. It is given once. */
     public function takeReplacement(#[SensitiveParameter] string $stored): ?string
     {
         return $this->hasReplacement($stored) ? $this->take() : null;
+    }
+
+    private function ownReplacement(
+        #[SensitiveParameter] string $password,
+        #[SensitiveParameter] string $stored,
+    ): ?string {
+        try {
+            return preg_match($this->own->pattern, $stored) ? null : ($this->own->hash)($password);
+        } catch (ValueError | RuntimeException) {
+            // PHP's bcrypt refuses a NUL. The login is decided all the same.
+            return null;
+        }
     }
 
     private function hasReplacement(#[SensitiveParameter] string $stored): bool

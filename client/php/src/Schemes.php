@@ -34,6 +34,7 @@ final class Schemes
         Scheme\Phpass::class,
         Scheme\Scrypt::class,
         Scheme\ShaCrypt::class,
+        Scheme\Symfony::class,
         Scheme\WordPress::class,
         Scheme\Yescrypt::class,
         Scheme\Digest::class,

@@ -6,6 +6,7 @@ namespace BlindHash\Tests;
 
 use BlindHash\Client;
 use BlindHash\Exception;
+use BlindHash\OwnHasher;
 use BlindHash\Rehasher;
 use BlindHash\Tests\Rig\{Manual, Process, Service};
 use PHPUnit\Framework\TestCase;
@@ -28,9 +29,11 @@ final class ClientTest extends TestCase
                 $variables,
                 input: "<?php require '$loader';\n" . Manual::example('The client', 'php'),
             );
+        $variables = Service::get()->variables();
         foreach (["$project/vendor/autoload.php", "$package/autoload.php"] as $loader) {
-            self::assertSame("Welcome\n", $run($loader, Service::get()->variables()));
+            self::assertSame("Welcome\n", $run($loader, ['BLINDHASH_ESCROW_KEY' => 'server'] + $variables));
         }
+        self::assertStringContainsString('no way back', $run($loader, $variables));
     }
 
     public function testEscrowFromEachKindOfRecordOpensToAHashThatVerifiesWithNoService(): void
@@ -73,7 +76,7 @@ final class ClientTest extends TestCase
     {
         $client = Service::get()->client();
         $old = Service::get()->client(['per_account' => false, 'escrow_key' => 'server'])->enrol(self::PASSWORD);
-        $rehasher = new Rehasher($client);
+        $rehasher = new Rehasher($client, new OwnHasher(md5(...), '/^$/'));
         self::assertSame([true, false], [$client->needsRehash($old), $rehasher->needsRehash($old)]);
 
         self::assertTrue($rehasher->verify(self::PASSWORD, $old) && $rehasher->needsRehash($old));
@@ -112,8 +115,11 @@ final class ClientTest extends TestCase
             }
             echo 'done';
             PHP;
-        $command = [PHP_BINARY, '-r', "require '" . __DIR__ . "/../autoload.php'; $script"];
-        self::assertSame('done', Process::run($command, Service::get()->variables()));
+        $variables = ['BLINDHASH_ESCROW_KEY' => 'none'] + Service::get()->variables();
+        foreach (['-ddisable_functions=', '-ddisable_functions=getmypid,posix_getpid'] as $flag) {
+            $command = [PHP_BINARY, $flag, '-r', "require '" . __DIR__ . "/../autoload.php'; $script"];
+            self::assertSame('done', Process::run($command, $variables));
+        }
     }
 
     public function testNoDumpOrTraceShowsASecret(): void
@@ -121,7 +127,7 @@ final class ClientTest extends TestCase
         require_once 'Symfony/Component/VarDumper/autoload.php';
         ['BLINDHASH_APP_ID' => $appId, 'BLINDHASH_TOKEN' => $token] = Service::get()->variables();
         $client = Service::get()->client(['stretch' => 'bcrypt:4', 'concurrently' => true]);
-        $rehasher = new Rehasher($client);
+        $rehasher = new Rehasher($client, new OwnHasher(md5(...), '/^$/'));
         $rehasher->verify(self::PASSWORD, $hash = password_hash(self::PASSWORD, PASSWORD_BCRYPT, ['cost' => 4]));
         $objects = [$client, $rehasher];
         $failures = [

@@ -9,6 +9,18 @@ use BlindHash\Tests\Rig\{Manual, Process, Service, Site, SiteTestCase};
 
 final class LaravelTest extends SiteTestCase
 {
+    protected const TABLE = '--for laravel';
+    protected const FOR_TESTS = ['APP_ENV' => 'testing'];
+
+    public function testConfirmingAPasswordRewritesNothing(): void
+    {
+        $this->signUp(self::$site);
+        $session = $this->logIn(self::$site, self::PASSWORD)->cookies;
+        $this->store($hash = $this->oldHashes()[0]);
+        $answer = self::$site->post('/confirm', ['password' => self::PASSWORD], $session);
+        self::assertSame([200, $hash], [$answer->status, $this->stored()]);
+    }
+
     public function testAReplacementDoesNotUndoAPasswordChangeMadeMeanwhile(): void
     {
         $this->signUp(self::$site);
@@ -90,6 +102,12 @@ final class LaravelTest extends SiteTestCase
         }
         self::$database->ask('CREATE TABLE users (id serial, name text, password text)');
         return $root;
+    }
+
+    protected static function removePackage(string $root): void
+    {
+        Process::run(['sh', '-ec', 'rm -rf vendor/* bootstrap/cache/*; touch vendor/autoload.php'], directory: $root);
+        file_put_contents("$root/config/hashing.php", "<?php return ['driver' => 'bcrypt'];");
     }
 
     protected function oldHashes(): array

@@ -83,6 +83,7 @@ final class SchemesTest extends TestCase
         $refused = [
             'scrypt:4:8:1:32', 'scrypt-nfkc:14:16:1:64', 'yescrypt:12:32', 'bcrypt:4',
             'argon2d:19:8193:1:1:32', 'argon2i:19:65536:2:1:32', 'argon2id:19:65536:3:4:32', 'argon2id:19:64:1:1:8',
+            'firebase:4:1:1:64',
         ];
         $names = [];
         foreach ($refused as $function) {

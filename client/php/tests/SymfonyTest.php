@@ -9,6 +9,9 @@ use Symfony\Component\PasswordHasher\Hasher\{MessageDigestPasswordHasher, Native
 
 final class SymfonyTest extends SiteTestCase
 {
+    protected const TABLE = '--for symfony --table users --key name';
+    protected const FOR_TESTS = ['APP_ENV' => 'test'];
+
     public function testAPasswordThatSymfonyHashedBeforeBcryptLogsInBeforeAndAfterItsReplacement(): void
     {
         $this->signUp(self::$site);
@@ -48,6 +51,13 @@ final class SymfonyTest extends SiteTestCase
         file_put_contents("$root/config/packages/blindhash.yaml", Manual::example('Symfony', 'yaml'));
         self::$database->ask('CREATE TABLE users (name text, password text)');
         return $root;
+    }
+
+    protected static function removePackage(string $root): void
+    {
+        Process::run(['sh', '-ec', 'rm -rf vendor var; mkdir vendor; touch vendor/autoload.php'], directory: $root);
+        $hashers = "{ App\\User: { algorithm: auto, cost: 4 } }";
+        file_put_contents("$root/config/packages/blindhash.yaml", "security: { password_hashers: $hashers }");
     }
 
     protected function oldHashes(): array

@@ -9,6 +9,9 @@ use PasswordHash;
 
 final class WordPressTest extends SiteTestCase
 {
+    protected const TABLE = '--for wordpress';
+    protected const FOR_TESTS = ['FOR_TESTS' => '1'];
+    protected const NO_USERS = 'DELETE FROM wp_users';
     private const SOURCE = '/usr/share/wordpress';
 
     public function testANewPasswordEndsTheSessions(): void
@@ -65,6 +68,15 @@ final class WordPressTest extends SiteTestCase
         self::assertSame($hash, $this->stored());
     }
 
+    public function testHonestUseOfManyApplicationPasswordsMeetsNoLimit(): void
+    {
+        $this->signUp($site = self::serve(Service::get()->variables('limited')));
+        $passwords = array_map(fn (): string => $this->call($site, 'add-application')->body, range(1, 5));
+        foreach ([...$passwords, ...$passwords] as $password) {
+            self::assertSame('1', $this->call($site, 'use-application', $password)->body, $site->log());
+        }
+    }
+
     public function testANarrowColumnStopsANewPasswordButNoLogin(): void
     {
         $this->signUp(self::$site);
@@ -95,6 +107,7 @@ final class WordPressTest extends SiteTestCase
         $root = Process::directory();
         Process::run(['cp', '-r', self::SOURCE . '/.', __DIR__ . '/sites/wordpress/.', $root]);
         file_put_contents("$root/example.php", "<?php\n" . Manual::example('WordPress', 'php'));
+        file_put_contents("$root/escrow.pub", Service::get()->escrowKey);
         $site = new Site($root, self::variables());
         $answer = $site->post('/call.php', ['call' => 'install', 'name' => 'admin', 'password' => self::PASSWORD]);
         self::assertSame('1', $answer->body, $site->log());
@@ -102,6 +115,11 @@ final class WordPressTest extends SiteTestCase
         self::$database->ask(Manual::example('WordPress', 'sql'));
         self::$database->ask('CREATE VIEW users AS SELECT user_login AS name, user_pass AS password FROM wp_users');
         return $root;
+    }
+
+    protected static function removePackage(string $root): void
+    {
+        unlink("$root/wp-content/mu-plugins/blindhash.php");
     }
 
     protected function oldHashes(): array
@@ -114,9 +132,14 @@ final class WordPressTest extends SiteTestCase
         ];
     }
 
-    protected function signUp(Site $site): object
+    protected function signUp(Site $site, string $password = self::PASSWORD): object
     {
-        return $this->call($site, 'sign-up', self::PASSWORD);
+        return $this->call($site, 'sign-up', $password);
+    }
+
+    protected function change(Site $site, string $password): object
+    {
+        return $this->call($site, 'reset', $password);
     }
 
     protected function logIn(Site $site, string $password): object

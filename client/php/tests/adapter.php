@@ -19,7 +19,7 @@ while (($line = fgets(STDIN)) !== false) {
     [$password, $stored, $replacement] = [hex2bin($request['password'] ?? ''), $request['stored'] ?? '', null];
     try {
         if ($request['op'] === 'configure' || $client === null) {
-            $client = Client::fromEnv($request['options'] ?? []);
+            $client = Client::fromEnv(['for_tests' => $request['for_tests'] ?? false] + ($request['options'] ?? []));
         }
         $answer = ['ok' => match ($request['op']) {
             'configure' => null,

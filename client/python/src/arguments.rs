@@ -1,11 +1,16 @@
 //! From Python's values to Rust's. No error here holds the value, as Python's own would.
 
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
 use blindhash_binding::{Client, Failure, Options, Secret, Value};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyDict, PyString};
 
 use crate::outcome::exception;
+
+static HAS_WARNED: AtomicBool = AtomicBool::new(false);
 
 /// `bytes` as they are, or a `str` as UTF-8.
 pub(crate) fn bytes(name: &str, value: &Bound<'_, PyAny>) -> PyResult<Secret<Vec<u8>>> {
@@ -39,7 +44,13 @@ pub(crate) fn client(
         let (name, value) = (name.extract::<String>()?, option(&value));
         options = options.and_then(|options| options.set(&name, &name, value));
     }
-    py.detach(|| options?.build()).map_err(|failure| exception(py, failure))
+    let client = py.detach(|| options?.build()).map_err(|failure| exception(py, failure))?;
+    // `warnings` would turn it into an error under `-W error`, and so stop a program that worked.
+    if let Some(warning) = client.warning().filter(|_| !HAS_WARNED.swap(true, Relaxed)) {
+        let logger = py.import("logging")?.call_method1("getLogger", ("blindhash",))?;
+        logger.call_method1("warning", (format!("blindhash: {warning}"),))?;
+    }
+    Ok(client)
 }
 
 fn option(value: &Bound<'_, PyAny>) -> Value {

@@ -1,5 +1,7 @@
 //! The two clients. Their methods are native, so no frame of this package ever holds a password.
 
+use std::time::Duration;
+
 use blindhash_binding::{Call, Options};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -26,13 +28,42 @@ macro_rules! client {
                 arguments::client(url.py(), Ok(start), options).map(Self)
             }
 
-            /// Reads BLINDHASH_URL, BLINDHASH_APP_ID, BLINDHASH_TOKEN and BLINDHASH_CA_CERT.
+            /// Reads BLINDHASH_URL, BLINDHASH_APP_ID, BLINDHASH_ESCROW_KEY and the other variables.
             #[staticmethod]
             #[pyo3(signature = (**options))]
             fn from_env(py: Python<'_>, options: Option<&Bound<'_, PyDict>>) -> PyResult<Self> {
                 let environ = py.import("os")?.getattr("environ")?;
                 let start = Options::from_variables(|name| environ.get_item(name).ok()?.extract().ok());
                 arguments::client(py, start, options).map(Self)
+            }
+
+            /// A client that needs no service and reads no variable. Its records protect nothing.
+            #[staticmethod]
+            #[pyo3(signature = (**options))]
+            fn for_tests(py: Python<'_>, options: Option<&Bound<'_, PyDict>>) -> PyResult<Self> {
+                arguments::client(py, Ok(Options::for_tests()), options).map(Self)
+            }
+
+            /// Whether it writes ordinary hashes in place of records.
+            #[getter]
+            fn is_leaving(&self) -> bool {
+                self.0.is_leaving()
+            }
+
+            /// That its records have no way back, unless that was asked for.
+            #[getter]
+            fn warning(&self) -> Option<&'static str> {
+                self.0.warning()
+            }
+
+            /// Notes the seconds that another's check of this kind took. Gives those of a failed login.
+            fn _note_check(&self, py: Python<'_>, kind: &str, seconds: f64) -> PyResult<f64> {
+                let took = Duration::try_from_secs_f64(seconds).unwrap_or_default();
+                let time = self.0.wait(|client| async move {
+                    client.note_check(kind, took);
+                    Ok(client.failure_time().as_secs_f64())
+                });
+                time.map_err(|error| outcome::exception(py, error.into()))
             }
 
             /// The record to store for a new or changed password.

@@ -16,7 +16,8 @@ def main() -> None:
         try:
             if request["op"] == "configure":
                 kinds = (blindhash.AsyncClient, blindhash.Client)
-                clients = [kind.from_env(**request["options"]) for kind in kinds]
+                makers = [it.for_tests if request.get("for_tests") else it.from_env for it in kinds]
+                clients = [make(**request["options"]) for make in makers]
                 answer: dict[str, object] = {"ok": None}
             else:
                 answer = {"ok": call(clients[turn % 2], request)}

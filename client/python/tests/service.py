@@ -67,6 +67,24 @@ class Service:
         self.run("app upgrade dev/app --reads 32")
         wait_until(lambda: client.enrol("x").split("$")[3] == "2")
 
+    def move_to_a_new_app(self) -> dict[str, str]:
+        """Gives the variables of a site that is moving to it."""
+        app_id = json.loads(self.run("app create dev/new --volume main --json"))["app_id"]
+        client = blindhash.Client(self.url, app_id, ca_cert=self.ca_cert)
+        wait_until(lambda: outcome(lambda: client.enrol("x")) is not blindhash.RefusedError)
+        return self.variables | {
+            "BLINDHASH_APP_ID": app_id,
+            "BLINDHASH_TOKEN": "",
+            "BLINDHASH_PREVIOUS_APP_ID": self.app_id,
+            "BLINDHASH_PREVIOUS_TOKEN": self.variables["BLINDHASH_TOKEN"],
+        }
+
+    def disable_the_first_app(self) -> None:
+        token = self.variables["BLINDHASH_TOKEN"]
+        client = blindhash.Client(self.url, self.app_id, ca_cert=self.ca_cert, token=token)
+        self.run("app disable dev/app")
+        wait_until(lambda: outcome(lambda: client.enrol("x")) is blindhash.RefusedError)
+
     def limit_accounts(self) -> None:
         """Lets two different passwords be tried on an account."""
         client = blindhash.Client.from_env()

@@ -27,6 +27,11 @@ def test_sign_up_and_login() -> None:
     assert not check_password("", make_password(None))
 
 
+def test_too_long_a_password_is_wrong() -> None:
+    sign_up("ada")
+    assert {log_in(name, "x" * 5000) for name in ("ada", "nobody")} == {WRONG}
+
+
 def test_a_login_upgrades_an_old_hash_and_then_the_options(service: Service) -> None:
     old = add_old_user("ada")
     assert (log_in("ada", "wrong"), stored("ada")) == (WRONG, old)

@@ -1,11 +1,14 @@
 """The checks and the migration."""
 
+from typing import Any
+
 import pytest
+from django.apps import apps
 from django.contrib.auth import authenticate, get_user_model
 from django.contrib.auth.hashers import make_password
 from django.core import checks
 from django.core.management import call_command
-from django.db import connection
+from django.db import connection, models
 from django.test import override_settings
 from django.views.debug import ExceptionReporter
 from service import Service
@@ -52,7 +55,30 @@ def test_a_missing_variable_is_reported(monkeypatch: pytest.MonkeyPatch) -> None
 def test_a_record_that_django_cannot_see_is_reported() -> None:
     record = blindhash.Client.from_env().enrol(PASSWORD)
     get_user_model()._default_manager.create(username="ada", password=record)
-    assert warnings() == ["blindhash.W003"]
+    assert set(warnings()) == {"blindhash.W003", "blindhash.W004"}
+
+
+def test_no_escrow_and_the_client_for_tests_are_reported() -> None:
+    assert warnings() == ["blindhash.W004"]
+    for options, expected in [({"escrow_key": "none"}, []), ({"for_tests": True}, ["E001"])]:
+        with override_settings(BLINDHASH=options):
+            assert warnings() == [f"blindhash.{name}" for name in expected]
+
+
+def test_another_apps_column_is_reported(monkeypatch: pytest.MonkeyPatch) -> None:
+    fields = {"__module__": "project", "client_secret": models.CharField(max_length=255)}
+    meta = type("Meta", (), {"app_label": "auth", "db_table": "oauth_application"})
+    model: Any = type("Application", (models.Model,), {**fields, "Meta": meta})
+    try:
+        with connection.schema_editor() as editor:
+            editor.create_model(model)
+        model.objects.create(client_secret=make_password("a secret"))
+        assert set(warnings()) == {"blindhash.W004", "blindhash.W005"}
+        monkeypatch.setenv("BLINDHASH_LEAVING", "1")
+        assert "blindhash.W006" in warnings()
+    finally:
+        del apps.all_models["auth"]["application"]
+        apps.clear_cache()
 
 
 @pytest.mark.disturbs

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -18,7 +17,8 @@ def log_in(password):
     browser = Client(raise_request_exception=False, SERVER_NAME="localhost")
     return browser.post("/admin/login/", {"username": "ada", "password": password}).status_code
 
-print(User.objects.create_superuser("ada", password="right").password[:7], end=" ")
+record = User.objects.create_superuser("ada", password="right").password
+print(record[:7], "$esc=" in record, end=" ")
 print(log_in("right"), log_in("wrong"), [log_in(f"guess {n}") for n in range(2)][-1])
 """
 
@@ -41,24 +41,24 @@ def python(folder: Path, *arguments: str) -> str:
 
 
 def test_the_clients_examples(service: Service, tmp_path: Path) -> None:
-    shutil.copy(service.folder / "escrow.pub", tmp_path)
     code = examples("python.md")["main.py"]
     assert code.count("assert ") >= 4
     python(tmp_path, "-c", code)
 
 
 @pytest.mark.disturbs
-@pytest.mark.parametrize(("page", "at_the_limit"), [("README.md", 500), ("python.md", 503)])
+@pytest.mark.parametrize("page", ["README.md", "python.md"])
 def test_djangos_lines_in_a_new_project(
-    service: Service, tmp_path: Path, page: str, at_the_limit: int
+    service: Service, tmp_path: Path, monkeypatch: pytest.MonkeyPatch, page: str
 ) -> None:
+    assert "export BLINDHASH_ESCROW_KEY=" in (Path(__file__).parent / page).read_text()
+    monkeypatch.setenv("BLINDHASH_ESCROW_KEY", service.escrow_key)
     service.limit_accounts()
     variables = {**os.environ, "DJANGO_SETTINGS_MODULE": ""}
     subprocess.check_call(["django-admin", "startproject", "mysite", tmp_path], env=variables)
-    shutil.copy(service.folder / "escrow.pub", tmp_path)
     for name, code in examples(page).items():
         with (tmp_path / "mysite" / name).open("a") as file:
             file.write(code)
     python(tmp_path, "manage.py", "migrate")
     said = python(tmp_path, "manage.py", "shell", "-v0", "-c", VISIT)
-    assert said == f"bh$bh2$ 302 200 {at_the_limit}\n"
+    assert said == "bh$bh2$ True 302 200 429\n"

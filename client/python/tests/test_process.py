@@ -1,6 +1,7 @@
 """Threads, forks and the interpreter's exit."""
 
 import asyncio
+import os
 import socket
 import subprocess
 import sys
@@ -16,7 +17,10 @@ import blindhash
 def run(script: str) -> str:
     """Runs it in an interpreter of its own, which must end well and complain of nothing."""
     command = [sys.executable, "-Wignore::DeprecationWarning", "-c", textwrap.dedent(script)]
-    ended = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    variables = {**os.environ, "BLINDHASH_ESCROW_KEY": "none"}
+    ended = subprocess.run(
+        command, env=variables, capture_output=True, text=True, timeout=120, check=False
+    )
     assert (ended.returncode, ended.stderr) == (0, "")
     return ended.stdout
 

@@ -16,6 +16,11 @@ pub(crate) struct AppId {
 }
 
 impl AppId {
+    /// That of the client for tests. Every byte is the letter `t`.
+    pub(crate) fn public() -> Self {
+        Self::from_hex(&"74".repeat(64)).expect("it has 128 digits")
+    }
+
     pub(crate) fn from_hex(hex: &str) -> Result<Self, Error> {
         let mut bytes = Zeroizing::new([0; 64]);
         if !base16ct::mixed::decode(hex.trim(), &mut *bytes).is_ok_and(|read| read.len() == 64) {

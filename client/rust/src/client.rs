@@ -1,18 +1,19 @@
 //! Enrolment, verification and wrapping.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use crate::account::Account;
 use crate::hashes::{Salt1, check_password, random};
 use crate::prehash::Prehash;
 use crate::record::Form;
-use crate::transport::{Salts, Transport};
+use crate::service::Service;
+use crate::timing::Timing;
+use crate::transport::Salts;
 use crate::unblind::Inputs;
 use crate::workers::Workers;
 use crate::{
-    Answer, Blinded, Error, EscrowError, EscrowPublicKey, EscrowSecretKey, Hash1, OldHash, Record,
-    Salt2,
+    Answer, Blinded, Error, EscrowPublicKey, EscrowSecretKey, Hash1, OldHash, Record, Salt2,
 };
 
 /// One app's link to a blindhash service. Its calls need a Tokio runtime with I/O and time enabled.
@@ -22,15 +23,21 @@ use crate::{
 pub struct Client(pub(crate) Arc<Shared>);
 
 pub(crate) struct Shared {
-    pub(crate) transport: Transport,
+    pub(crate) service: Service,
+    /// That of the app which the site is moving from.
+    pub(crate) previous: Option<Service>,
     pub(crate) form: Form,
     pub(crate) prehash: Prehash,
     pub(crate) escrow: EscrowSource,
+    pub(crate) is_leaving: bool,
+    /// It is there if failures are to be even.
+    pub(crate) timing: Option<Mutex<Timing>>,
     pub(crate) workers: Workers,
 }
 
 #[derive(Clone)]
 pub(crate) enum EscrowSource {
+    Unstated,
     None,
     Key(EscrowPublicKey),
     Server,
@@ -121,7 +128,7 @@ impl Client {
         name: &[u8],
         password: &[u8],
     ) -> Result<Verdict, Error> {
-        self.decoy(password, self.0.transport.app_id().decoy_salt(name), None).await
+        self.decoy(password, self.0.service.app_id.decoy_salt(name), None).await
     }
 
     /// As [`verify_unknown_named`](Self::verify_unknown_named), in the format of `typical` and at
@@ -132,7 +139,7 @@ impl Client {
         password: &[u8],
         typical: &Record,
     ) -> Result<Verdict, Error> {
-        self.decoy(password, self.0.transport.app_id().decoy_salt(name), Some(typical)).await
+        self.decoy(password, self.0.service.app_id.decoy_salt(name), Some(typical)).await
     }
 
     /// Makes a record that accepts what `hash` accepts, without knowing the password.
@@ -140,8 +147,8 @@ impl Client {
         let mut draft = self.draft(Prehash::Wrapped(hash.setting().clone()), random()?);
         let hash1 = hash.hash1(&draft.salt1);
         let escrow_key = self.escrow_key().await?;
-        let salts = self.0.transport.salts(&hash1, None, draft.account()).await?;
-        draft.escrow = escrow_key.map(|key| key.seal(hash.expose().as_bytes())).transpose()?;
+        let salts = self.0.service.salts(&hash1, None, draft.account()).await?;
+        draft.escrow = escrow_key.map(|key| key.seal(hash.to_escrow().as_bytes())).transpose()?;
         Ok(self.finish(draft, &hash1, &salts.requested))
     }
 
@@ -181,7 +188,7 @@ impl Client {
     /// The app's latest version. It makes the request that an enrolment does, and fails as that would.
     pub async fn probe(&self) -> Result<u32, Error> {
         let (hash1, account) = (Hash1::new(&[0; 64])?, self.0.form.account(&random()?));
-        Ok(self.0.transport.salts(&hash1, None, account).await?.requested.0)
+        Ok(self.0.service.salts(&hash1, None, account).await?.requested.0)
     }
 
     /// Whether it writes `$bh2$` records.
@@ -192,29 +199,34 @@ impl Client {
     /// The key that new records are sealed to, if any.
     pub async fn escrow_key(&self) -> Result<Option<EscrowPublicKey>, Error> {
         match &self.0.escrow {
-            EscrowSource::None => Ok(None),
+            EscrowSource::Unstated | EscrowSource::None => Ok(None),
             EscrowSource::Key(key) => Ok(Some(key.clone())),
-            EscrowSource::Server => {
-                let published = self.0.transport.settings().await?.escrow_key.clone();
-                Ok(Some(published.unwrap_or(Err(EscrowError::NotPublished))?))
-            }
+            EscrowSource::Server => self.0.service.published_escrow_key().await.map(Some),
         }
+    }
+
+    /// What a site should be told at its start: that nobody has said whether its records have escrow.
+    pub fn warning(&self) -> Option<&'static str> {
+        (matches!(self.0.escrow, EscrowSource::Unstated) && !self.0.is_leaving).then_some(
+            "new records have no way back, because there is no escrow key; set BLINDHASH_ESCROW_KEY \
+             to the text of escrow.pub from `blindhash escrow keygen`, or to `none`",
+        )
     }
 
     /// Whether `record` carries this app's tag. Two apps share a tag once in 16 million pairs.
     pub fn owns(&self, record: &Record) -> bool {
-        record.app == self.0.transport.app_id().tag()
+        record.app == self.0.service.app_id.tag()
     }
 
     /// A value that tells apps apart and reveals nothing of the AppID.
     pub fn app_fingerprint(&self) -> [u8; 16] {
-        self.0.transport.app_id().fingerprint()
+        self.0.service.app_id.fingerprint()
     }
 
     pub(crate) async fn enrol_as(&self, form: Form, password: &[u8]) -> Result<Record, Error> {
         let mut draft = Draft { form, ..self.draft(self.0.prehash.clone(), random()?) };
         let escrow_key = self.escrow_key().await?;
-        let (inputs, salts) = self.hash(password, &draft, None).await?;
+        let (inputs, salts) = self.ask(&self.0.service, password, &draft, None).await?;
         draft.escrow = escrow_key.map(|key| key.seal(&inputs.to_escrow())).transpose()?;
         Ok(self.finish(draft, &inputs.hash1, &salts.requested))
     }
@@ -224,18 +236,28 @@ impl Client {
         password: &[u8],
         record: &Record,
     ) -> Result<Option<Proof>, Error> {
-        if !self.owns(record) {
-            return Err(Error::OtherApp);
-        }
-        let (inputs, salts) = self.hash(password, &Draft::of(record), Some(record.version)).await?;
-        let is_match = salts.requested.1.hash2(&inputs.hash1) == record.hash2;
-        Ok(is_match.then_some(Proof { inputs, newer: salts.newer }))
+        let (service, draft) = (self.service_of(record)?, Draft::of(record));
+        let check = async {
+            let asking = self.ask(service, password, &draft, Some(record.version));
+            let (inputs, salts) = self.timed(|| draft.prehash.kind(), asking).await?;
+            let is_match = salts.requested.1.hash2(&inputs.hash1) == record.hash2;
+            // The previous app's newer version is of no use under this one.
+            let newer = salts.newer.filter(|_| self.owns(record));
+            Ok(is_match.then_some(Proof { inputs, newer }))
+        };
+        self.evenly(Option::is_none, check).await
+    }
+
+    /// The service that can check a record.
+    pub(crate) fn service_of(&self, record: &Record) -> Result<&Service, Error> {
+        self.0.service.ensure_present()?;
+        let mut services = std::iter::once(&self.0.service).chain(&self.0.previous);
+        services.find(|service| service.app_id.tag() == record.app).ok_or(Error::OtherApp)
     }
 
     pub(crate) async fn replacement(&self, record: &Record, proof: Proof) -> Option<Record> {
         // The login is decided, so a failure to move the record leaves that for another time.
-        if self.0.form.per_account
-            && !record.is_per_account()
+        if (!self.owns(record) || self.0.form.per_account && !record.is_per_account())
             && let Ok(moved) = self.renew(record, &proof.inputs).await
         {
             return Some(moved);
@@ -245,9 +267,13 @@ impl Client {
 
     /// A client with the same settings, which shares no connection and no lock with this one.
     pub(crate) fn afresh(&self) -> Result<Self, Error> {
-        let Shared { transport, form, prehash, escrow, workers } = &*self.0;
+        let Shared { service, previous, form, prehash, escrow, is_leaving, timing, workers } =
+            &*self.0;
         Ok(Self(Arc::new(Shared {
-            transport: transport.afresh()?,
+            service: service.afresh()?,
+            previous: previous.as_ref().map(Service::afresh).transpose()?,
+            is_leaving: *is_leaving,
+            timing: timing.as_ref().map(|_| Mutex::default()),
             form: *form,
             prehash: prehash.clone(),
             escrow: escrow.clone(),
@@ -261,24 +287,29 @@ impl Client {
         salt1: Salt1,
         typical: Option<&Record>,
     ) -> Result<Verdict, Error> {
+        let service = typical.map_or(Ok(&self.0.service), |typical| self.service_of(typical))?;
         let draft = match typical {
-            Some(typical) if !self.owns(typical) => return Err(Error::OtherApp),
             Some(typical) => Draft { salt1, ..Draft::of(typical) },
             None => self.draft(self.0.prehash.clone(), salt1),
         };
-        // With no version, the server would take it for an enrolment, and compute it twice.
-        let version = match typical {
-            Some(typical) => Some(typical.version),
-            None => self.0.transport.latest_version().await.filter(|&version| version > 0),
+        let pretend = async {
+            // With no version, the server would take it for an enrolment, and compute it twice.
+            let version = match typical {
+                Some(typical) => Some(typical.version),
+                None if self.0.is_leaving => return self.hash(password).await.map(drop),
+                None => service.latest_version().await.filter(|&version| version > 0),
+            };
+            let asking = self.ask(service, password, &draft, version);
+            self.timed(|| draft.prehash.kind(), asking).await.map(drop)
         };
-        self.hash(password, &draft, version).await.map(|_| Verdict::Mismatch)
+        self.evenly(|()| true, pretend).await.map(|()| Verdict::Mismatch)
     }
 
     /// The record at the latest version. Its format never goes back.
     async fn renew(&self, record: &Record, inputs: &Inputs) -> Result<Record, Error> {
         let mut draft = Draft::of(record);
         draft.form.per_account |= self.0.form.per_account;
-        let salts = self.0.transport.salts(inputs.sent(), None, draft.account()).await?;
+        let salts = self.0.service.salts(inputs.sent(), None, draft.account()).await?;
         Ok(self.finish(draft, &inputs.hash1, &salts.requested))
     }
 
@@ -289,21 +320,22 @@ impl Client {
         account: Option<Account>,
     ) -> Result<Answer, Error> {
         let version = version.filter(|&version| version > 0);
-        let salts = self.0.transport.salts(hash1, version, account).await?;
+        let salts = self.0.service.salts(hash1, version, account).await?;
         let finish =
             |(version, salt2): (u32, Salt2)| Blinded { version, hash2: salt2.hash2(hash1), salt2 };
         Ok(Answer { requested: finish(salts.requested), newer: salts.newer.map(finish) })
     }
 
     /// Takes a password to Hash1, and asks the service for its Salt2.
-    async fn hash(
+    async fn ask(
         &self,
+        service: &Service,
         password: &[u8],
         draft: &Draft,
         version: Option<u32>,
     ) -> Result<(Inputs, Salts), Error> {
         check_password(password)?;
-        let Shared { transport, workers, .. } = &*self.0;
+        let workers = &self.0.workers;
         let (salt1, account) = (&draft.salt1, draft.account());
         let hash1 = match &draft.prehash {
             Prehash::Hmac => Hash1::keyed(salt1, password),
@@ -317,13 +349,13 @@ impl Client {
                 let sent = Hash1::keyed(salt1, password);
                 let (stretched, salts) = tokio::try_join!(
                     workers.digest(stretch.function(), salt1, password),
-                    transport.salts(&sent, version, account),
+                    service.salts(&sent, version, account),
                 )?;
                 let inputs = Inputs { hash1: Hash1::new(&stretched)?, unstretched: Some(sent) };
                 return Ok((inputs, salts));
             }
         };
-        let salts = transport.salts(&hash1, version, account).await?;
+        let salts = service.salts(&hash1, version, account).await?;
         Ok((Inputs::new(hash1), salts))
     }
 
@@ -333,7 +365,7 @@ impl Client {
 
     fn finish(&self, draft: Draft, hash1: &Hash1, (version, salt2): &(u32, Salt2)) -> Record {
         let (Draft { mut form, prehash, escrow, salt1 }, app) =
-            (draft, self.0.transport.app_id().tag());
+            (draft, self.0.service.app_id.tag());
         form.for_django |= self.0.form.for_django;
         Record { form, app, version: *version, prehash, escrow, salt1, hash2: salt2.hash2(hash1) }
     }

@@ -50,6 +50,14 @@ impl Prehash {
         }
     }
 
+    /// What decides how long a check takes.
+    pub(crate) fn kind(&self) -> String {
+        match self {
+            Self::Wrapped(setting) => format!("old={}", setting.function),
+            _ => self.field().unwrap_or_default(),
+        }
+    }
+
     pub(crate) fn function(&self) -> &'static str {
         match self {
             Self::Hmac => "hmac-sha512",

@@ -10,6 +10,15 @@ enum Stored {
     Unblinded(OldHash),
 }
 
+/// What a record that was enrolled is unblinded to, apart from Argon2id. Few other programs read these.
+const UNBLINDED: [&str; 4] = ["hmac-sha512", "bcrypt-sha256", "scrypt", "pbkdf2-sha512"];
+
+/// Whether a site that is leaving should replace this value.
+pub(crate) fn must_go(stored: &str) -> bool {
+    stored.parse::<Record>().is_ok()
+        || stored.parse().is_ok_and(|hash: OldHash| UNBLINDED.contains(&hash.scheme()))
+}
+
 impl Client {
     /// Checks a password against a record, or against a hash that is not blinded yet, for which no
     /// service is asked. It makes no replacement.
@@ -47,12 +56,13 @@ impl Client {
     }
 
     /// Whether `stored` is not blinded, is wrapped, or is behind this client's format, stretching or
-    /// escrow, or the app's version.
+    /// escrow, or the app's version, or is the previous app's.
     ///
     /// The version is that of the app's settings, which are kept for five minutes. An outage is no
     /// error here: the answer then rests on what is known.
     pub async fn needs_rehash(&self, stored: &str) -> Result<bool, Error> {
         Ok(match self.read(stored)? {
+            _ if self.0.is_leaving => must_go(stored),
             Stored::Record(record) => self.is_behind(&record).await,
             Stored::Unblinded(_) => true,
         })
@@ -62,6 +72,7 @@ impl Client {
     /// lack the record's escrow, its `$bh2$` or its `bh`. It is for frameworks that rehash by enrolling.
     pub async fn should_reenrol(&self, stored: &str) -> Result<bool, Error> {
         Ok(match self.read(stored)? {
+            _ if self.0.is_leaving => must_go(stored),
             Stored::Record(record) => {
                 let (ours, its) = (self.0.form, record.form);
                 let keeps_format =
@@ -74,8 +85,7 @@ impl Client {
 
     fn read(&self, stored: &str) -> Result<Stored, Error> {
         match stored.parse() {
-            Ok(record) if self.owns(&record) => Ok(Stored::Record(record)),
-            Ok(_) => Err(Error::OtherApp),
+            Ok(record) => self.service_of(&record).map(|_| Stored::Record(record)),
             Err(RecordError::NotARecord) => {
                 Ok(Stored::Unblinded(stored.parse().map_err(RecordError::NorAHash)?))
             }
@@ -85,7 +95,9 @@ impl Client {
 
     async fn check_unblinded(&self, password: &[u8], hash: OldHash) -> Result<bool, Error> {
         check_password(password)?;
-        self.0.workers.run(password, move |password| hash.verify(password)).await?
+        let kind = hash.setting().function.to_string();
+        let check = async { self.0.workers.run(password, move |it| hash.verify(it)).await? };
+        self.evenly(|is_match| !is_match, self.timed(|| kind, check)).await
     }
 
     async fn reenrol(&self, password: &[u8], record: &Record) -> Option<Record> {
@@ -98,8 +110,9 @@ impl Client {
 
     async fn is_behind(&self, record: &Record) -> bool {
         self.needs_password(record)
+            || !self.owns(record)
             || (self.is_per_account() && !record.is_per_account())
-            || Some(record.version) < self.0.transport.latest_version().await
+            || Some(record.version) < self.0.service.latest_version().await
     }
 
     /// Whether it differs from a new record in a way that only enrolment mends.
@@ -112,6 +125,6 @@ impl Client {
     }
 
     fn seals(&self) -> bool {
-        !matches!(self.0.escrow, EscrowSource::None)
+        matches!(self.0.escrow, EscrowSource::Key(_) | EscrowSource::Server)
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use blindhash_client::{Client, OldHash};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
@@ -17,12 +18,15 @@ struct Case {
     name: String,
     env: BTreeMap<String, String>,
     options: Map<String, Value>,
+    for_tests: bool,
+    before: usize,
     service: Conditions,
     op: String,
     password: Option<String>,
     password_bytes: Option<usize>,
     stored: Option<String>,
     fixed: Option<String>,
+    made_by: Option<String>,
     edit: Option<(String, String)>,
     ok: Option<Value>,
     error: Option<String>,
@@ -47,7 +51,9 @@ pub(crate) fn run(language: &str) {
     for file in Path::new(env!("CARGO_MANIFEST_DIR")).join("cases").read_dir().unwrap() {
         for line in std::fs::read_to_string(file.unwrap().path()).unwrap().lines() {
             let service = Service::start();
-            let case: Case = serde_json::from_str(&service.fill(line)).unwrap();
+            let mut case: Case = serde_json::from_str(&service.fill(line)).unwrap();
+            let made = case.made_by.as_ref().map(|maker| service.record_by(maker, PASSWORD));
+            case.stored = made.or(case.stored);
             count += 1;
             failures.extend(
                 case.run(language, &service).err().map(|why| format!("{}: {why}", case.name)),
@@ -61,10 +67,12 @@ impl Case {
     fn run(&self, language: &str, service: &Service) -> Result<(), String> {
         self.service.apply(service);
         let mut adapter = Adapter::start_with(language, service, self.env.clone());
-        let mut answer = adapter.configure(&self.options.clone().into());
+        let mut answer = adapter
+            .ask(&json!({"op": "configure", "options": self.options, "for_tests": self.for_tests}));
         if self.op != "configure" && answer == json!({"ok": null}) {
             let password = hex(&self.password());
-            answer = adapter.ask(&json!({"op": self.op, "name": "nobody", "password": password, "stored": self.stored()}));
+            let call = json!({"op": self.op, "name": "nobody", "password": password, "stored": self.stored()});
+            (0..=self.before).for_each(|_| answer = adapter.ask(&call));
         }
         let requests = service.server.state().paths.len();
         if self.requests.is_some_and(|expected| expected != requests) {
@@ -105,9 +113,19 @@ impl Case {
         Some(stored.replacen(from, to, 1))
     }
 
-    /// Checks any record in `value`, and puts its shape in its place.
+    /// Checks any record or hash in `value`, and puts its shape or its scheme in its place.
     fn with_shapes(&self, value: &Value, service: &Service) -> Value {
         match value {
+            Value::String(hash) if !hash.contains("$bh") => {
+                let hash: OldHash = hash.parse().unwrap();
+                assert_eq!(hash.verify(&self.password()), Ok(true));
+                hash.scheme().into()
+            }
+            Value::String(record) if self.for_tests => {
+                let judge = Client::builder_for_tests().build_blocking().unwrap();
+                assert!(judge.matches(&self.password(), record).unwrap());
+                shape(record).into()
+            }
             Value::String(record) => {
                 service.server.state().fault = None;
                 service.assert_sound(record, &self.password());

@@ -1,6 +1,6 @@
 //! The stand-in service, with a token, and the Rust client as the judge of new records.
 
-use blindhash_client::{Record, blocking};
+use blindhash_client::{Client, Record, blocking};
 use tempfile::TempDir;
 use tokio::net::TcpSocket;
 use tokio::runtime::{Builder, Runtime};
@@ -9,6 +9,8 @@ use crate::fixtures::escrow_key;
 use crate::server::{APP_ID, Server};
 
 pub(crate) const TOKEN: &str = "bht_of-the-conformance-suite";
+pub(crate) const PREVIOUS_APP_ID: &str = "f0f1f2f3f4f5f6f7f8f9fafbfcfdfeff101112131415161718191a1b1c1d1e1f\
+    202122232425262728292a2b2c2d2e2f303132333435363738393a3b3c3d3e3f";
 
 pub(crate) struct Service {
     pub(crate) server: Server,
@@ -35,11 +37,12 @@ impl Service {
         Self { judge: judge.build_blocking().unwrap(), server, closed, dir, _runtime: runtime }
     }
 
-    pub(crate) fn variables(&self) -> [(&'static str, String); 4] {
+    pub(crate) fn variables(&self) -> [(&'static str, String); 5] {
         [
             ("BLINDHASH_URL", self.fill("<service>")),
             ("BLINDHASH_APP_ID", APP_ID.into()),
             ("BLINDHASH_TOKEN", TOKEN.into()),
+            ("BLINDHASH_ESCROW_KEY", "none".into()),
             ("BLINDHASH_CA_CERT", self.dir.path().join("ca.pem").display().to_string()),
         ]
     }
@@ -49,7 +52,22 @@ impl Service {
         text.replace("<service>", &format!("https://{}", self.server.address))
             .replace("<closed>", &format!("https://{}", self.closed.local_addr().unwrap()))
             .replace("<other CA>", &self.dir.path().join("other.pem").display().to_string())
+            .replace("<previous app>", PREVIOUS_APP_ID)
+            .replace("<token>", TOKEN)
             .replace("<escrow key>", &escrow_key().public_key().to_string())
+    }
+
+    /// A new record with escrow, from the `previous` app or from the client for `tests`.
+    pub(crate) fn record_by(&self, maker: &str, password: &[u8]) -> String {
+        let builder = match maker {
+            "tests" => Client::builder_for_tests(),
+            "previous" => self.server.builder_for(PREVIOUS_APP_ID).token(TOKEN),
+            _ => panic!("{maker} makes no records"),
+        };
+        let client = builder.per_account().escrow_key(escrow_key().public_key()).build_blocking();
+        let record = client.unwrap().enrol(password).unwrap().to_string();
+        self.server.state().paths.clear();
+        record
     }
 
     /// Asserts that `text` is a record of `password`, and so is its escrow.

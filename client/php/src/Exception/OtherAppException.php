@@ -9,6 +9,8 @@ final class OtherAppException extends BlindHashException
 {
     public function __construct()
     {
-        parent::__construct('the record was made under another AppID; use that AppID, or reblind the record');
+        parent::__construct(
+            'the record was made under another AppID; give that as BLINDHASH_PREVIOUS_APP_ID, or reblind the record',
+        );
     }
 }

@@ -6,6 +6,7 @@ namespace BlindHash\Laravel;
 
 use BlindHash\Client;
 use BlindHash\Exception\RecordException;
+use BlindHash\OwnHasher;
 use BlindHash\Record;
 use BlindHash\Rehasher;
 use Closure;
@@ -21,9 +22,12 @@ final class Hasher implements HasherContract
     private readonly Rehasher $rehasher;
     private int $lastCheckNanoseconds = 0;
 
-    public function __construct(private readonly Client $client)
+    /** @param ?HasherContract $own What a site that is leaving goes back to. */
+    public function __construct(private readonly Client $client, ?HasherContract $own = null)
     {
-        $this->rehasher = new Rehasher($client);
+        $hash = static fn (#[SensitiveParameter] string $password): string
+            => $own?->make($password) ?? password_hash($password, PASSWORD_BCRYPT);
+        $this->rehasher = new Rehasher($client, new OwnHasher($hash, '/^\$(2y|argon2id?)\$/'));
     }
 
     /**

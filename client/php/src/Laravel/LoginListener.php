@@ -6,6 +6,7 @@ namespace BlindHash\Laravel;
 
 use Illuminate\Auth\Events\Failed;
 use Illuminate\Auth\Events\Validated;
+use Illuminate\Contracts\Auth\Factory as Guards;
 use Illuminate\Database\Eloquent\Model;
 use LengthException;
 use PDOException;
@@ -24,8 +25,11 @@ final class LoginListener
 
     private int $startedAt = 0;
 
-    public function __construct(private readonly Hasher $hasher, private readonly LoggerInterface $log)
-    {
+    public function __construct(
+        private readonly Hasher $hasher,
+        private readonly LoggerInterface $log,
+        private readonly Guards $guards,
+    ) {
     }
 
     public function attempting(): void
@@ -51,7 +55,9 @@ final class LoginListener
     public function validated(#[SensitiveParameter] Validated $event): void
     {
         $user = $event->user;
-        if (!$user instanceof Model) {
+        // Someone who is confirming their password would lose their session with the old value.
+        $guard = $this->guards->guard($event->guard);
+        if (!$user instanceof Model || ($guard->hasUser() && $user->is($guard->user()))) {
             return;
         }
         $column = method_exists($user, 'getAuthPasswordName') ? $user->getAuthPasswordName() : 'password';

@@ -6,11 +6,13 @@ namespace BlindHash\Laravel;
 
 use BlindHash\Client;
 use BlindHash\Exception\BlindHashException;
+use BlindHash\Exception\InvalidSettingException;
 use BlindHash\HttpAnswer;
 use BlindHash\Options;
 use Illuminate\Auth\Events;
 use Illuminate\Contracts\Container\Container;
 use Illuminate\Contracts\Debug\ExceptionHandler;
+use Illuminate\Hashing\BcryptHasher;
 use Illuminate\Hashing\HashManager;
 use Illuminate\Http\Request;
 use Illuminate\Support\ServiceProvider as BaseProvider;
@@ -29,11 +31,14 @@ final class ServiceProvider extends BaseProvider
             $config->set($key, $config->get($key) ?? Options::variable($variable));
         }
 
-        $this->app->singleton(
-            Client::class,
-            static fn (): Client => Client::fromEnv($config->get('hashing.blindhash')),
-        );
-        $this->app->singleton(Hasher::class);
+        $this->app->singleton(Client::class, static function () use ($config): Client {
+            if ($config->get('hashing.blindhash.for_tests') && $config->get('app.env') === 'production') {
+                throw new InvalidSettingException('for_tests protects nothing, and the environment is production');
+            }
+            return Client::fromEnv($config->get('hashing.blindhash'));
+        });
+        $this->app->singleton(Hasher::class, static fn (Container $app): Hasher
+            => new Hasher($app->make(Client::class), new BcryptHasher($config->get('hashing.bcrypt') ?? [])));
         $this->app->singleton(LoginListener::class);
         $this->callAfterResolving('hash', static function (HashManager $manager): void {
             $manager->extend('blindhash', fn (Container $app): Hasher => $app->make(Hasher::class));

@@ -9,10 +9,10 @@ use BlindHash\Exception\UnsupportedException;
 use BlindHash\OldHash\{Fields, Hash, HashFunction, Shape, Spelling};
 use SensitiveParameter;
 
-/** bcrypt: `$2a$`, `$2b$` and `$2y$`, and Django's `bcrypt$` and `bcrypt_sha256$`. Its one number is the cost. */
+/** bcrypt: `$2a$`, `$2b$`, `$2y$`, Django's `bcrypt$` and `bcrypt_sha256$`, and Drupal's `U`. Its number is the cost. */
 class Bcrypt extends HashFunction implements Spelling
 {
-    public const NAMES = ['bcrypt', 'bcrypt-2y', 'bcrypt-sha256'];
+    public const NAMES = ['bcrypt', 'bcrypt-2y', 'bcrypt-sha256', 'bcrypt-md5'];
     protected const NUMBERS = 1;
 
     private const DIGITS = './ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789';
@@ -21,6 +21,7 @@ class Bcrypt extends HashFunction implements Spelling
     public static function read(#[SensitiveParameter] string $text): ?Hash
     {
         return self::readAs('bcrypt-sha256', Fields::after('bcrypt_sha256$', $text) ?? '')
+            ?? self::readAs('bcrypt-md5', Fields::after('U', $text) ?? '')
             ?? self::readAs('bcrypt', Fields::after('bcrypt$', $text) ?? '')
             ?? self::readAs(str_starts_with($text, '$2y$') ? 'bcrypt-2y' : 'bcrypt', $text);
     }
@@ -61,6 +62,7 @@ class Bcrypt extends HashFunction implements Spelling
     {
         return match ($this->name) {
             'bcrypt-sha256' => hash('sha256', $password),
+            'bcrypt-md5' => md5($password),
             'bcrypt-2y' => Fields::cString($password),
             'bcrypt' => $password,
         };

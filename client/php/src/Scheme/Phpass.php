@@ -10,7 +10,7 @@ use SensitiveParameter;
 
 /**
  * phpass's portable hash: `$P$` from WordPress before 6.8, and `$H$` from phpBB. Drupal 7 to 10.0 uses SHA-512 in it
- * (`$S$`), and puts `U` before a hash that it made of an older MD5.
+ * (`$S$`), and puts `U` before a hash that it made of an older MD5. phpBB puts `$CP$` there.
  *
  * Its one number is the base-2 logarithm of the rounds.
  */
@@ -21,14 +21,14 @@ final class Phpass extends HashFunction implements Spelling
 
     public static function read(#[SensitiveParameter] string $text): ?Hash
     {
-        if (!preg_match('/^(U?)\$([PHS])\$(.?)(.{0,8})(.*)$/sD', $text, $fields)) {
+        if (!preg_match('/^(U|\$CP\$|)\$([PHS])\$(.?)(.{0,8})(.*)$/sD', $text, $fields)) {
             return null;
         }
         [, $update, $mark, $logRounds, $salt, $digits] = $fields;
         // Drupal cuts the text short, two bits into the digest's 33rd byte.
         $isCut = $mark === 'S' && strlen($digits) === 43;
         $digest = $isCut ? substr(Fields::crypt64("$digits."), 0, 32) : Fields::crypt64($digits);
-        $name = ($mark === 'S' ? 'drupal' : 'phpass') . ($update === 'U' ? '-md5' : '');
+        $name = ($mark === 'S' ? 'drupal' : 'phpass') . ($update !== '' ? '-md5' : '');
         return new Hash(new self($name, [Fields::crypt64Number($logRounds)]), $salt, $digest);
     }
 

@@ -16,7 +16,7 @@ use SensitiveParameter;
  */
 final class Scrypt extends HashFunction implements Spelling
 {
-    public const NAMES = ['scrypt', 'scrypt-nfkc'];
+    public const NAMES = ['scrypt', 'scrypt-nfkc', 'firebase'];
     protected const NUMBERS = 4;
 
     public static function read(#[SensitiveParameter] string $text): ?Hash
@@ -24,6 +24,9 @@ final class Scrypt extends HashFunction implements Spelling
         if (preg_match('/^[0-9a-f]{32}:[0-9a-f]{128}$/iD', $text)) {
             [$salt, $digest] = Fields::split($text, 2, ':');
             return new Hash(new self('scrypt-nfkc', [14, 16, 1, 64]), $salt, Fields::hex($digest));
+        }
+        if (preg_match('/^\$f(b|ire)scrypt\$/', $text)) {
+            throw new UnsupportedException('firebase');
         }
         if (($django = Fields::after('scrypt$', $text)) !== null) {
             [$n, $salt, $r, $p, $digest] = Fields::split($django, 5);
@@ -47,6 +50,8 @@ final class Scrypt extends HashFunction implements Spelling
         if ($r === null || $p === null || ($logN === null) === ($n === null)) {
             throw RecordException::damaged();
         }
+        // Kratos puts N itself there, which as a logarithm would be past the limit.
+        $logN = $logN >= 32 && ($logN & ($logN - 1)) === 0 ? self::log2($logN) : $logN;
         $function = new self('scrypt', [$logN ?? self::log2($n), $r, $p, strlen($digest)]);
         return new Hash($function, Fields::base64($salt), $digest);
     }

@@ -22,6 +22,7 @@ final class LoginSubscriber implements EventSubscriberInterface
 {
     public function __construct(private readonly Client $client)
     {
+        $client->preferEvenFailures();
     }
 
     /** @return array<string, array{string, int}> */

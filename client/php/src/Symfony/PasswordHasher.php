@@ -7,9 +7,11 @@ namespace BlindHash\Symfony;
 use BlindHash\Client;
 use BlindHash\Exception\PasswordTooLongException;
 use BlindHash\Exception\UnknownSchemeException;
+use BlindHash\OwnHasher;
 use BlindHash\Rehasher;
 use SensitiveParameter;
 use Symfony\Component\PasswordHasher\Exception\InvalidPasswordException;
+use Symfony\Component\PasswordHasher\Hasher\NativePasswordHasher;
 use Symfony\Component\PasswordHasher\PasswordHasherInterface;
 
 /** The service to name in `security.password_hashers`. */
@@ -19,7 +21,10 @@ final class PasswordHasher implements PasswordHasherInterface
 
     public function __construct(Client $client)
     {
-        $this->rehasher = new Rehasher($client);
+        $this->rehasher = new Rehasher(
+            $client,
+            new OwnHasher((new NativePasswordHasher())->hash(...), '/^\$(2[aby]|argon2id?)\$/'),
+        );
     }
 
     public function hash(#[SensitiveParameter] string $plainPassword): string

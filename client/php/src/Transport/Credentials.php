@@ -8,7 +8,7 @@ use BlindHash\Exception\InvalidSettingException;
 use SensitiveParameter;
 
 /**
- * Whom the client trusts, and the token that it shows, as curl's options.
+ * Whom the client trusts, the token that it shows and any proxy, as curl's options.
  *
  * @internal
  */
@@ -17,8 +17,11 @@ final class Credentials
     private const MAX_CA_FILE_BYTES = 4_000_000;
 
     /** @return array<int, mixed> */
-    public static function curlOptions(?string $caFile, #[SensitiveParameter] ?string $token): array
-    {
+    public static function curlOptions(
+        ?string $caFile,
+        #[SensitiveParameter] ?string $token,
+        #[SensitiveParameter] ?string $proxy,
+    ): array {
         $options = [CURLOPT_SSL_VERIFYPEER => true, CURLOPT_SSL_VERIFYHOST => 2];
         if ($token !== null) {
             if (!preg_match('/^bht_[!-~]{1,256}$/D', trim($token))) {
@@ -31,13 +34,19 @@ final class Credentials
             // curl would go on trusting the system's directory of CAs. PHP cannot unset that, so here is one with none.
             $options[CURLOPT_CAPATH] = __DIR__;
         }
+        if ($proxy !== null) {
+            if (!preg_match('~^http://(?:.*@)?([^@/]+)/*$~D', trim($proxy), $parts) || !Address::tryParse($parts[1])) {
+                throw new InvalidSettingException('the proxy must be http://[USER:PASSWORD@]HOST[:PORT]');
+            }
+            $options += [CURLOPT_PROXY => trim($proxy), CURLOPT_PROXYPORT => 80, CURLOPT_NOPROXY => ''];
+        }
         return $options;
     }
 
     /** Gives the file's absolute path. */
     private static function checkCaFile(string $file): string
     {
-        if (strpbrk($file, "\0\n") !== false) {
+        if (preg_match('/[\0\n]|-----BEGIN/', $file)) {
             throw new InvalidSettingException('give the CA certificate as the path of a PEM file, not as its text');
         }
         $path = @realpath($file);

@@ -33,9 +33,12 @@ final class Https
     /** The handles that no request is using, and their process. Dumpers would show the last URL, which is a secret. */
     private ?SensitiveParameterValue $idle = null;
 
-    public function __construct(?string $caFile, #[SensitiveParameter] ?string $token)
-    {
-        $this->credentials = new SensitiveParameterValue(Credentials::curlOptions($caFile, $token));
+    public function __construct(
+        ?string $caFile,
+        #[SensitiveParameter] ?string $token,
+        #[SensitiveParameter] ?string $proxy = null,
+    ) {
+        $this->credentials = new SensitiveParameterValue(Credentials::curlOptions($caFile, $token, $proxy));
     }
 
     /**
@@ -128,10 +131,14 @@ final class Https
         return $process === self::process() ? [$multi, $curl, $gaveNonce] : [curl_multi_init(), $this->open(), []];
     }
 
-    /** Shared hosts may disable getmypid(). */
-    private static function process(): int|false
+    /** Shared hosts may disable getmypid(). A process that cannot tell itself from its child is never the same twice. */
+    private static function process(): int|string
     {
-        return function_exists('getmypid') ? getmypid() : false;
+        return match (true) {
+            function_exists('getmypid') => (int) getmypid(),
+            function_exists('posix_getpid') => posix_getpid(),
+            default => function_exists('pcntl_fork') ? random_bytes(16) : 0,
+        };
     }
 
     private function open(): CurlHandle

@@ -20,10 +20,22 @@ final class Plan
     /** @var array<string, true> */
     private array $asked = [];
     private ?BlindHashException $error = null;
+    private bool $hasTimedOut = false;
 
     /** @param non-empty-list<string> $queue */
     public function __construct(private array $queue, private int $attemptsLeft, public readonly int $timeoutMs)
     {
+    }
+
+    public function once(): void
+    {
+        $this->attemptsLeft = 1;
+    }
+
+    /** Whether any attempt has met silence. */
+    public function hasTimedOut(): bool
+    {
+        return $this->hasTimedOut;
     }
 
     public function server(): string
@@ -48,6 +60,7 @@ final class Plan
         $this->asked[$server] = true;
         if ($error instanceof UnavailableException) {
             $this->queue[] = $server;
+            $this->hasTimedOut = $this->hasTimedOut || $error->reason === "no answer in $this->timeoutMs ms";
         }
         if (self::weight($error) >= self::weight($this->error)) {
             $this->error = $error;

@@ -18,7 +18,7 @@ final class Salts
 {
     private const MAX_VERSION = 0xFFFF_FFFF;
 
-    private function __construct(
+    public function __construct(
         public readonly int $version,
         private readonly SensitiveParameterValue $salt2,
         public readonly ?self $newer = null,
@@ -30,7 +30,7 @@ final class Salts
     {
         $json = json_decode($body, true);
         $version = $json['vid'] ?? null;
-        if (!is_int($version) || $version > self::MAX_VERSION) {
+        if (!is_int($version) || $version > self::MAX_VERSION || self::repeatsAKey($body)) {
             throw new UnavailableException($server, 'the response is not a blindhash answer');
         }
         if ($version < 1 || $version !== ($asked ?? $version)) {
@@ -50,6 +50,15 @@ final class Salts
     public function hash2(#[SensitiveParameter] string $hash1): string
     {
         return Twice::hmac($this->salt2->getValue(), $hash1);
+    }
+
+    /** json_decode() keeps the last value in silence. */
+    private static function repeatsAKey(#[SensitiveParameter] string $body): bool
+    {
+        preg_match_all('/("(?:[^"\\\\]++|\\\\.)*+")\s*(:?)/s', $body, $strings);
+        $keys = array_map(json_decode(...), array_intersect_key($strings[1], array_filter($strings[2])));
+        $ours = array_intersect($keys, ['s2', 'vid', 'new_s2', 'new_vid', 'nonce']);
+        return count($ours) !== count(array_unique($ours));
     }
 
     private static function salt2(string $server, #[SensitiveParameter] mixed $hex): SensitiveParameterValue

@@ -18,12 +18,13 @@ use SensitiveParameterValue;
  *
  * @internal
  */
-final class Transport
+final class Transport implements Source
 {
     /** The pause before a server that just failed is asked again. */
     private const RETRY_PAUSE_MICROSECONDS = 25_000;
 
     private readonly SensitiveParameterValue $appIdHex;
+    private Outage $outage;
     private bool $hasLoaded = false;
 
     public function __construct(
@@ -33,13 +34,10 @@ final class Transport
         private readonly ?StateFile $state,
     ) {
         $this->appIdHex = new SensitiveParameterValue($appIdHex);
+        $this->outage = new Outage();
     }
 
-    /**
-     * `GET /<AppID>/<Hash1>[/<version>[/<Account>]]`.
-     *
-     * @param ?Closure $meanwhile Work for the time that the answer takes. It may be called any number of times.
-     */
+    /** `GET /<AppID>/<Hash1>[/<version>[/<Account>]]`. */
     public function salts(
         #[SensitiveParameter] string $hash1,
         ?int $version,
@@ -53,27 +51,25 @@ final class Transport
             default => '',
         };
         $read = static fn (string $server, string $body): Salts => Salts::read($server, $body, $version);
-        return $this->ask($this->servers->plan(microtime(true)), $path, $read, $meanwhile);
+        return $this->call($path, $read, $meanwhile);
     }
 
-    /** The app's settings, fetched now if they never were. */
     public function settings(): Settings
     {
         $this->load();
         return $this->servers->settings() === null
-            ? $this->fetchSettings($this->servers->plan(microtime(true)))
+            ? $this->learn($this->call('', Settings::read(...), null))
             : $this->knownSettings();
     }
 
-    /** The settings after one attempt to refresh them, if that is due. If it fails, what is known still serves. */
     public function knownSettings(): ?Settings
     {
         $this->load();
-        $plan = $this->servers->claimRefresh(microtime(true));
+        $plan = $this->outage->isDeclared() ? null : $this->servers->claimRefresh(microtime(true));
         if ($plan !== null) {
-            $this->state?->save($this->servers->export());
+            $this->save();
             try {
-                $this->fetchSettings($plan);
+                $this->learn($this->ask($plan, '', Settings::read(...), null));
             } catch (UnavailableException | BusyException | RefusedException | CertificateException) {
                 // The request that follows reports it, if it lasts.
             }
@@ -81,13 +77,34 @@ final class Transport
         return $this->servers->settings();
     }
 
-    /** `GET /<AppID>`. */
-    private function fetchSettings(Plan $plan): Settings
+    private function learn(Settings $settings): Settings
     {
-        $settings = $this->ask($plan, '', Settings::read(...), null);
         $this->servers->learn($settings, microtime(true));
-        $this->state?->save($this->servers->export());
+        $this->save();
         return $settings;
+    }
+
+    /** A request that a caller waits for. Its arguments are those of ask(). */
+    private function call(
+        #[SensitiveParameter] string $pathAfterAppId,
+        Closure $read,
+        #[SensitiveParameter] ?Closure $meanwhile,
+    ): object {
+        $plan = $this->servers->plan($began = microtime(true));
+        if ($this->outage->admit($plan->timeoutMs, $began)) {
+            $plan->once();
+            $this->save();
+        }
+        $next = new Outage();
+        try {
+            return $this->ask($plan, $pathAfterAppId, $read, $meanwhile);
+        } catch (UnavailableException $error) {
+            ($next = $this->outage)->noteFailure($error, $plan->hasTimedOut(), $began, microtime(true));
+            throw $error;
+        } finally {
+            $this->outage = $next;
+            $this->save();
+        }
     }
 
     /**
@@ -121,13 +138,19 @@ final class Transport
     private function note(string $server, ?BlindHashException $error): void
     {
         $this->servers->note($server, $error, microtime(true));
-        $this->state?->save($this->servers->export());
+        $this->save();
+    }
+
+    private function save(): void
+    {
+        $this->state?->save([...$this->servers->export(), $this->outage->export()]);
     }
 
     private function load(): void
     {
         if (!$this->hasLoaded && ($state = $this->state?->load()) !== null) {
             $this->servers->import($state);
+            $this->outage = new Outage(...$state[3] ?? []);
         }
         $this->hasLoaded = true;
     }

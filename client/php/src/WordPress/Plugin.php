@@ -5,15 +5,19 @@ declare(strict_types=1);
 namespace BlindHash\WordPress;
 
 use BlindHash\Client;
+use BlindHash\Exception\AccountLimitException;
 use BlindHash\Exception\BlindHashException;
 use BlindHash\Exception\InvalidSettingException;
 use BlindHash\Exception\PasswordTooLongException;
 use BlindHash\Exception\UnknownSchemeException;
 use BlindHash\HttpAnswer;
 use BlindHash\Options;
+use BlindHash\OwnHasher;
 use BlindHash\Rehasher;
+use BlindHash\Schemes;
 use Closure;
 use SensitiveParameter;
+use WP_Application_Passwords;
 use WP_Error;
 use WP_Session_Tokens;
 use WP_User;
@@ -35,6 +39,10 @@ final class Plugin
     /** @var array<string, true> The SHA-256 of each record that this request made, until a user is seen to have it. */
     private array $made = [];
 
+    private function __construct(private readonly Secrets $secrets = new Secrets())
+    {
+    }
+
     public static function instance(): self
     {
         return self::$instance ??= new self();
@@ -43,6 +51,8 @@ final class Plugin
     public function addHooks(): void
     {
         add_filter('authenticate', $this->finishLogin(...), 100, 3);
+        add_action('admin_notices', $this->showWarning(...));
+        $this->secrets->addHooks();
         add_filter('dbdelta_queries', self::keepColumnWide(...));
         if (version_compare($GLOBALS['wp_version'], '6.8', '<')) {
             add_action('clean_user_cache', $this->endSessions(...));
@@ -57,7 +67,9 @@ final class Plugin
 
     public function hash(#[SensitiveParameter] string $password): string
     {
-        return self::orStop(fn (): string => $this->admit($this->client()->enrol(trim($password))));
+        return $this->secrets->isRandom($password)
+            ? Secrets::ownHash(trim($password))
+            : self::orStop(fn (): string => $this->admit($this->rehasher()->hash(trim($password))));
     }
 
     public function check(
@@ -65,16 +77,50 @@ final class Plugin
         #[SensitiveParameter] string $stored,
         int $userId,
     ): bool {
-        // An application password, for one, is never replaced.
+        // It may be an application password, for one.
         $isUsers = $userId !== 0 && (get_userdata($userId)->user_pass ?? null) === $stored;
-        return self::orStop(function () use ($password, $stored, $isUsers): bool {
+        return self::orStop(function () use ($password, $stored, $userId, $isUsers): bool {
             try {
-                return ($isUsers ? $this->rehasher() : $this->client())->verify(trim($password), self::spell($stored));
+                return $isUsers
+                    ? !Secrets::isApplicationPassword($password, $userId)
+                        && $this->rehasher()->verify(trim($password), self::spell($stored))
+                    : $this->checkOther(trim($password), self::spell($stored), $userId);
             } catch (UnknownSchemeException | PasswordTooLongException) {
                 // Other plugins read their own schemes in the `check_password` filter, which comes next.
                 return false;
             }
         });
+    }
+
+    private function checkOther(
+        #[SensitiveParameter] string $password,
+        #[SensitiveParameter] string $stored,
+        int $userId,
+    ): bool {
+        // Each of a user's application passwords is tried in turn, and none of those failures is a failed login.
+        if (!str_starts_with($stored, '$bh')) {
+            return strlen($password) <= Client::MAX_PASSWORD_BYTES && Schemes::hash($stored)->matches($password);
+        }
+        try {
+            $isMatch = $this->client()->verify($password, $stored);
+        } catch (AccountLimitException $error) {
+            $others = array_column(WP_Application_Passwords::get_user_application_passwords($userId), 'password');
+            return in_array($stored, $others, true) ? false : throw $error;
+        }
+        $isMatch && $this->secrets->noteMatch($password, $stored);
+        return $isMatch;
+    }
+
+    private function showWarning(): void
+    {
+        try {
+            $warning = $this->client()->warning;
+        } catch (BlindHashException $error) {
+            $warning = $error->getMessage();
+        }
+        if ($warning !== null && current_user_can('manage_options')) {
+            printf('<div class="notice notice-warning"><p>blindhash: %s</p></div>', esc_html($warning));
+        }
     }
 
     private function finishLogin(
@@ -169,16 +215,20 @@ final class Plugin
         if ($this->client === null) {
             $options = defined('BLINDHASH_OPTIONS') ? constant('BLINDHASH_OPTIONS') : [];
             foreach (array_filter(Options::VARIABLES, defined(...)) as $option => $constant) {
-                $options[$option] ??= constant($constant);
+                $options[$option] ??= constant($constant) ?: null;
             }
             $this->client = Client::fromEnv($options);
+            $this->client->preferEvenFailures();
         }
         return $this->client;
     }
 
     private function rehasher(): Rehasher
     {
-        return $this->rehasher ??= new Rehasher($this->client());
+        return $this->rehasher ??= new Rehasher(
+            $this->client(),
+            new OwnHasher(Secrets::ownHash(...), '/^\$(P|wp|2y)\$/'),
+        );
     }
 
     private static function orStop(#[SensitiveParameter] Closure $call): mixed

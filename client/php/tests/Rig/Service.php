@@ -49,19 +49,24 @@ final class Service
             }
         }
         // The server reads the changes in order, so it has all those before this app once it has the app.
-        $this->process->waitFor(function (): ?string {
-            try {
-                return $this->client(app: 'growing')->enrol('');
-            } catch (RefusedException) {
-                return null;
-            }
-        });
+        $this->waitForApp('growing');
     }
 
     public static function get(): self
     {
         static $service = null;
         return $service ??= new self();
+    }
+
+    /** @return array<string, string> The variables of a new app, which the server has by now. */
+    public function createApp(string $app): array
+    {
+        $this->variables[$app] = [
+            'BLINDHASH_APP_ID' => $this->json('app', 'create', "dev/$app", '--volume', 'main')->app_id,
+            'BLINDHASH_TOKEN' => $this->json('app', 'token', 'create', "dev/$app", 'php')->token,
+        ] + $this->variables['main'];
+        $this->waitForApp($app);
+        return $this->variables[$app];
     }
 
     /** @return array<string, string> */
@@ -104,6 +109,17 @@ final class Service
     {
         $this->command(['app', 'upgrade', 'dev/growing', '--reads', '32']);
         $this->process->waitFor(fn (): bool => $this->client(app: 'growing')->needsRehash($record));
+    }
+
+    private function waitForApp(string $app): void
+    {
+        $this->process->waitFor(function () use ($app): ?string {
+            try {
+                return $this->client(['escrow_key' => 'none'], $app)->enrol('');
+            } catch (RefusedException) {
+                return null;
+            }
+        });
     }
 
     private function json(string ...$arguments): object

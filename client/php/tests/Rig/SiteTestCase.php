@@ -9,7 +9,10 @@ use PHPUnit\Framework\TestCase;
 /** What must hold in every framework. A site logs `COUNTED` where it would count a failure towards a lockout. */
 abstract class SiteTestCase extends TestCase
 {
+    use WholeLife;
+
     protected const PASSWORD = 'correct horse é';
+    protected const NO_USERS = 'DELETE FROM users';
 
     protected static Database $database;
     protected static string $root;
@@ -137,9 +140,14 @@ abstract class SiteTestCase extends TestCase
         ];
     }
 
-    protected function signUp(Site $site): object
+    protected function signUp(Site $site, string $password = self::PASSWORD): object
     {
-        return $site->post('/sign-up', ['name' => $this->name, 'password' => self::PASSWORD]);
+        return $site->post('/sign-up', ['name' => $this->name, 'password' => $password]);
+    }
+
+    protected function change(Site $site, string $password): object
+    {
+        return $site->post('/change', ['name' => $this->name, 'password' => $password]);
     }
 
     protected function logIn(Site $site, string $password): object

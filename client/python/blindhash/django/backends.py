@@ -7,7 +7,7 @@ from asgiref.sync import sync_to_async
 from django.contrib.auth import get_user_model
 from django.contrib.auth.backends import ModelBackend
 from django.contrib.auth.base_user import AbstractBaseUser
-from django.contrib.auth.hashers import check_password
+from django.contrib.auth.hashers import make_password
 from django.http import HttpRequest
 from django.views.decorators.debug import sensitive_variables
 
@@ -15,6 +15,7 @@ from .._errors import Error, PasswordTooLongError
 from .client import get_client
 from .column import holds
 from .hashers import is_record
+from .timing import check_evenly
 
 
 class BlindHashBackend(ModelBackend):
@@ -62,9 +63,16 @@ class BlindHashBackend(ModelBackend):
 
 def _check_password(user: AbstractBaseUser, password: str) -> bool:
     replacement = None
-    if is_record(user.password):
+
+    def rehash(password: str) -> None:
+        nonlocal replacement
+        replacement = make_password(password)
+
+    if get_client().is_leaving:
+        is_right = check_evenly(password, user.password, rehash)
+    elif is_record(user.password):
         is_right, replacement = get_client().verify_and_update(password, user.password)
-    elif is_right := check_password(password, user.password):
+    elif is_right := check_evenly(password, user.password):
         with suppress(Error):
             replacement = get_client().enrol(password)
     if replacement and holds(replacement):

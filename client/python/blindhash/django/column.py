@@ -11,11 +11,11 @@ from django.db import connections, router
 _LEAST_WIDTH = 128
 
 
-def width(alias: str) -> int | None:
-    """None if it has no limit, or does not exist yet."""
-    model: Any = get_user_model()
+def width(alias: str, field: Any = None) -> int | None:  # noqa: ANN401
+    """That of this field, or else of the password. None if it has no limit, or does not exist."""
+    field = field or get_user_model()._meta.get_field("password")
     connection = connections[alias]
-    table, column = model._meta.db_table, model._meta.get_field("password").column
+    table, column = field.model._meta.db_table, field.column
     if connection.vendor == "sqlite" or table not in connection.introspection.table_names():
         return None
     with connection.cursor() as cursor:

@@ -13,8 +13,12 @@ mod driver;
 
 use std::sync::Arc;
 
+use zeroize::Zeroizing;
+
 use self::driver::Driver;
-use crate::{Answer, Error, EscrowPublicKey, EscrowSecretKey, Hash1, OldHash, Record, Verdict};
+use crate::{
+    Answer, Error, EscrowPublicKey, EscrowSecretKey, Hash1, Login, OldHash, Record, Verdict,
+};
 
 /// A [`Client`](crate::Client) whose calls block, from [`build_blocking`](crate::Builder::build_blocking).
 ///
@@ -46,6 +50,26 @@ impl Client {
     /// See [`crate::Client::verify_stored`].
     pub fn verify_stored(&self, password: &[u8], stored: &str) -> Result<Verdict, Error> {
         self.wait(|client| client.verify_stored(password, stored))
+    }
+
+    /// See [`crate::Client::hash`].
+    pub fn hash(&self, password: &[u8]) -> Result<Zeroizing<String>, Error> {
+        self.wait(|client| client.hash(password))
+    }
+
+    /// See [`crate::Client::log_in`].
+    pub fn log_in(&self, password: &[u8], stored: &str) -> Result<Login, Error> {
+        self.wait(|client| client.log_in(password, stored))
+    }
+
+    /// See [`crate::Client::is_leaving`].
+    pub fn is_leaving(&self) -> bool {
+        self.0.client.is_leaving()
+    }
+
+    /// See [`crate::Client::warning`].
+    pub fn warning(&self) -> Option<&'static str> {
+        self.0.client.warning()
     }
 
     /// See [`crate::Client::needs_rehash`].

@@ -61,7 +61,9 @@ pub enum Error {
     #[error("the password is longer than {MAX_PASSWORD_BYTES} bytes")]
     PasswordTooLong,
     /// The record belongs to another app, so no password can match it here.
-    #[error("the record was made under another AppID; use that AppID, or reblind the record")]
+    #[error(
+        "the record was made under another AppID; give that as BLINDHASH_PREVIOUS_APP_ID, or reblind the record"
+    )]
     OtherApp,
     /// The text is not a record.
     #[error(transparent)]

@@ -1,8 +1,10 @@
-//! bcrypt: `$2a$`, `$2b$` and `$2y$`, and Django's `bcrypt$` and `bcrypt_sha256$`.
+//! bcrypt: `$2a$`, `$2b$` and `$2y$`, and Django's `bcrypt$` and `bcrypt_sha256$`. Drupal puts
+//! `U` before one that it made of an older MD5.
 //!
 //! Its one number is the cost.
 
 use base64ct::{Base64Bcrypt, Encoding};
+use md5::Md5;
 use sha2::{Digest as _, Sha256};
 use zeroize::Zeroizing;
 
@@ -10,7 +12,7 @@ use super::fields::{c_string, decode, exactly, split, take};
 use super::{Digest, Function, HashError, Parts, Scheme, Shape};
 
 pub(super) const SCHEME: Scheme = Scheme {
-    names: &["bcrypt", "bcrypt-2y", "bcrypt-sha256"],
+    names: &["bcrypt", "bcrypt-2y", "bcrypt-sha256", "bcrypt-md5"],
     read,
     check,
     compute,
@@ -23,6 +25,9 @@ const DIGEST_BYTES: usize = 23;
 fn read(text: &str) -> Result<Parts, HashError> {
     if let Some(hash) = text.strip_prefix("bcrypt_sha256$") {
         return read_as("bcrypt-sha256", hash);
+    }
+    if let Some(hash) = text.strip_prefix('U') {
+        return read_as("bcrypt-md5", hash);
     }
     match text.strip_prefix("bcrypt$") {
         Some(hash) => read_as("bcrypt", hash),
@@ -72,6 +77,8 @@ pub(super) fn compute(
     let mut hex = Zeroizing::new([0; 64]);
     let password = match function.name() {
         "bcrypt-sha256" => base16ct::lower::encode(&Sha256::digest(password), &mut *hex)
+            .map_err(|_| HashError::Malformed)?,
+        "bcrypt-md5" => base16ct::lower::encode(&Md5::digest(password), &mut *hex)
             .map_err(|_| HashError::Malformed)?,
         // `$2y$` comes from crypt_blowfish, as in PHP, which takes the password as a C string.
         "bcrypt-2y" => c_string(password),

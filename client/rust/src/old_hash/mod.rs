@@ -12,6 +12,7 @@ mod better_auth;
 mod bytes;
 mod digest;
 mod fields;
+mod firebase;
 mod function;
 mod hmac_sha512;
 mod keycloak;
@@ -30,6 +31,7 @@ mod scrypt;
 mod setting;
 mod sha_crypt;
 mod spring;
+mod symfony;
 mod wordpress;
 mod yescrypt;
 
@@ -57,6 +59,7 @@ const SCHEMES: &[Scheme] = &[
     argon2::SCHEME,
     bcrypt::SCHEME,
     better_auth::SCHEME,
+    firebase::SCHEME,
     hmac_sha512::SCHEME,
     md5_crypt::SCHEME,
     mediawiki::SCHEME,
@@ -65,6 +68,7 @@ const SCHEMES: &[Scheme] = &[
     phpass::SCHEME,
     scrypt::SCHEME,
     sha_crypt::SCHEME,
+    symfony::SCHEME,
     wordpress::SCHEME,
     yescrypt::SCHEME,
     digest::SCHEME,
@@ -121,7 +125,7 @@ impl OldHash {
     pub fn record_bytes(&self, version: u32, has_escrow: bool) -> usize {
         let base64 = |bytes: usize| (4 * bytes).div_ceil(3);
         let Setting { function, salt } = self.setting();
-        let escrow = "$esc=".len() + base64(SEAL_BYTES + self.text.len());
+        let escrow = "$esc=".len() + base64(SEAL_BYTES + self.to_escrow().len());
         let words = format!("$bh1$APP_${version}$old={function}:$");
         let last = base64(size_of::<Salt1>() + 64);
         words.len() + base64(salt.len()) + if has_escrow { escrow } else { 0 } + last
@@ -135,6 +139,16 @@ impl OldHash {
     /// The name of the function, such as `bcrypt` or `pbkdf2-sha256`.
     pub fn scheme(&self) -> &'static str {
         self.parts.setting.function.name()
+    }
+
+    /// The function's costs, in the order in which a record has them.
+    pub fn costs(&self) -> &[u32] {
+        self.parts.setting.function.numbers()
+    }
+
+    /// The length of its salt.
+    pub fn salt_bytes(&self) -> usize {
+        self.parts.setting.salt.len()
     }
 
     /// Checks a password with no service. It blocks for as long as the hash's cost demands.
@@ -157,8 +171,25 @@ impl OldHash {
         Hash1::keyed(salt1, &self.parts.digest)
     }
 
-    /// Reads the text of a hash that was wrapped with `setting`.
+    /// Its text. One from Firebase's export cannot be read alone, so its digest follows.
+    pub(crate) fn to_escrow(&self) -> Zeroizing<String> {
+        if self.scheme() != firebase::NAME || self.text.parse::<Self>().is_ok() {
+            return self.text.clone();
+        }
+        Zeroizing::new([&self.text, "\0", &fields::to_hex(&self.parts.digest)].concat())
+    }
+
+    /// Reads the escrow of a hash that was wrapped with `setting`.
     pub(crate) fn reread(text: &str, setting: &Setting) -> Option<Self> {
+        if let Some((text, digest)) =
+            text.rsplit_once('\0').filter(|(_, digest)| !digest.is_empty())
+            && setting.function.name() == firebase::NAME
+        {
+            let digest = fields::hex(digest).ok()?;
+            let parts =
+                Parts::new(firebase::NAME, setting.function.numbers(), &setting.salt, digest);
+            return Some(Self { text: Zeroizing::new(text.into()), parts: parts.ok()? });
+        }
         let named = NamedScheme::that_may_give(setting);
         let named = named.iter().map(|scheme| Self::from_named(text, scheme, Some(&setting.salt)));
         std::iter::once(text.parse()).chain(named).flatten().find(|hash| hash.setting() == setting)

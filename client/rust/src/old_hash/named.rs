@@ -5,10 +5,11 @@ use std::str::FromStr;
 
 use zeroize::Zeroizing;
 
+use super::firebase::Project;
 use super::salted::{self, Writer};
 use super::{Function, HashError, Parts, Setting, bytes, keycloak, prefix};
 
-/// What made a hash that does not say: `django`, `werkzeug`, `joomla`, `keycloak`, or a function as
+/// What made a hash that does not say: `django`, `werkzeug`, `joomla`, `keycloak`, `symfony`, or a function as
 /// records spell it, such as `md5`, `sha256-salt-first` or `pbkdf2-sha256:27500:64`.
 ///
 /// A function reads a digest in hex or base64. Its salt is apart, or joined to it by `:`. Where
@@ -21,6 +22,7 @@ enum Kind {
     Function(Function, Option<Order>),
     Salted(Writer),
     Keycloak,
+    Firebase(Project),
 }
 
 /// Where the digest stands, beside its salt.
@@ -31,12 +33,25 @@ enum Order {
 }
 
 impl NamedScheme {
+    /// Firebase's scrypt, given the project's "password hash parameters" as its console shows them,
+    /// or as JSON. Each salt is apart, and must be decoded from base64.
+    pub fn firebase(parameters: &str) -> Result<Self, HashError> {
+        Project::read(parameters).map(Kind::Firebase).map(Self).ok_or(HashError::Unsupported(
+            "it must give base64_signer_key, base64_salt_separator, rounds and mem_cost",
+        ))
+    }
+
+    /// Whether it is from [`firebase`](Self::firebase).
+    pub fn is_firebase(&self) -> bool {
+        matches!(self.0, Kind::Firebase(_))
+    }
+
     /// Whether it can use a value from another column: a salt, or Keycloak's `credential_data`.
     pub fn takes_salt(&self) -> bool {
         match &self.0 {
             Kind::Function(function, _) => function.takes_salt(),
             Kind::Salted(_) => false,
-            Kind::Keycloak => true,
+            Kind::Keycloak | Kind::Firebase(_) => true,
         }
     }
 
@@ -63,6 +78,7 @@ impl NamedScheme {
                 }
             }
             Kind::Salted(writer) => salted::read_from(Some(*writer), text),
+            Kind::Firebase(project) => project.hash(text, apart.unwrap_or_default()),
             Kind::Keycloak => keycloak::read_with_costs(text, apart.ok_or(HashError::Unknown)?),
         }
     }
@@ -100,6 +116,10 @@ impl FromStr for NamedScheme {
             "django" => Ok(Kind::Salted(Writer::Django)),
             "werkzeug" => Ok(Kind::Salted(Writer::Werkzeug)),
             "keycloak" => Ok(Kind::Keycloak),
+            "symfony" => function("symfony-sha512:5000", None),
+            name if name.starts_with("firebase") => Err(HashError::Unsupported(
+                "Firebase's hashes need its project's parameters; give --firebase-config FILE",
+            )),
             "joomla" => function("md5-salt-last", Some(Order::First)),
             name => match name.split_once('/') {
                 Some((name, "digest-first")) => function(name, Some(Order::First)),
@@ -110,7 +130,7 @@ impl FromStr for NamedScheme {
         kind.map(Self).map_err(|error| match error {
             HashError::Unsupported(_) => error,
             _ => HashError::Unsupported(
-                "a scheme is django, werkzeug, joomla, keycloak, or a function with all its \
+                "a scheme is django, werkzeug, joomla, keycloak, symfony, or a function with all its \
                  numbers, such as md5, sha256-salt-first, sha1-salt-last or pbkdf2-sha256:27500:64",
             ),
         })
@@ -125,6 +145,7 @@ impl fmt::Display for NamedScheme {
             Kind::Function(function, Some(Order::Last)) => write!(f, "{function}/digest-last"),
             Kind::Salted(Writer::Django) => f.write_str("django"),
             Kind::Salted(Writer::Werkzeug) => f.write_str("werkzeug"),
+            Kind::Firebase(project) => write!(f, "{project:?}"),
             Kind::Keycloak => f.write_str("keycloak"),
         }
     }

@@ -1,5 +1,5 @@
 //! phpass's portable hash: `$P$` from WordPress before 6.8, and `$H$` from phpBB. Drupal 7 to 10.0
-//! uses SHA-512 in it (`$S$`), and puts `U` before a hash that it made of an older MD5.
+//! uses SHA-512 in it (`$S$`), and puts `U` before a hash that it made of an older MD5. phpBB puts `$CP$` there.
 //!
 //! Its one number is the base-2 logarithm of the rounds.
 
@@ -18,7 +18,8 @@ pub(super) const SCHEME: Scheme = Scheme {
 };
 
 fn read(text: &str) -> Result<Parts, HashError> {
-    let (suffix, text) = text.strip_prefix('U').map_or(("", text), |text| ("-md5", text));
+    let of_md5 = text.strip_prefix('U').or_else(|| text.strip_prefix("$CP$"));
+    let (suffix, text) = of_md5.map_or(("", text), |text| ("-md5", text));
     let (name, rest) = match text.split_at_checked(3) {
         Some(("$P$" | "$H$", rest)) => ("phpass", rest),
         Some(("$S$", rest)) => ("drupal", rest),

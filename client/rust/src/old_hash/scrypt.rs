@@ -37,6 +37,8 @@ fn read(text: &str) -> Result<Parts, HashError> {
     let [costs, salt, digest] =
         split(text.strip_prefix("$scrypt$").ok_or(HashError::Unknown)?, '$')?;
     let [log_n, r, p] = match parameters(costs, ["ln", "n", "r", "p"])? {
+        // Kratos puts N itself there, which as a logarithm would be past the limit.
+        [Some(n @ 32..), None, Some(r), Some(p)] if n.is_power_of_two() => [log2(n)?, r, p],
         [Some(log_n), None, Some(r), Some(p)] => [log_n, r, p],
         [None, Some(n), Some(r), Some(p)] => [log2(n)?, r, p],
         _ => return Err(HashError::Malformed),

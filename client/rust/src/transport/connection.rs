@@ -8,39 +8,53 @@ use std::task::{Context, Poll};
 
 use hyper::Uri;
 use hyper::rt::{Read, ReadBufCursor, Write};
+use hyper_util::client::legacy::connect::proxy::Tunnel;
 use hyper_util::client::legacy::connect::{Connected, Connection, HttpConnector};
 use tower_service::Service;
+
+use super::Proxy;
 
 /// Whether a reply on this connection has had a nonce. Each response has it as an extension.
 #[derive(Clone, Default)]
 pub(super) struct GaveNonce(pub(super) Arc<AtomicBool>);
 
 #[derive(Clone)]
-pub(super) struct Connector(HttpConnector);
+pub(super) struct Connector(HttpConnector, Option<Tunnel<HttpConnector>>);
 
 pub(super) struct Stream(<HttpConnector as Service<Uri>>::Response, GaveNonce);
 
 impl Connector {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(proxy: Option<&Proxy>) -> Self {
         let mut tcp = HttpConnector::new();
         tcp.enforce_http(false);
         tcp.set_nodelay(true);
-        Self(tcp)
+        let tunnel = proxy.cloned().map(|Proxy { uri, authorization }| {
+            authorization.into_iter().fold(Tunnel::new(uri, tcp.clone()), Tunnel::with_auth)
+        });
+        Self(tcp, tunnel)
     }
 }
 
 impl Service<Uri> for Connector {
     type Response = Stream;
-    type Error = <HttpConnector as Service<Uri>>::Error;
+    type Error = Box<dyn std::error::Error + Send + Sync>;
     type Future = Pin<Box<dyn Future<Output = Result<Stream, Self::Error>> + Send>>;
 
     fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Self::Error>> {
-        self.0.poll_ready(cx)
+        self.0.poll_ready(cx).map_err(Into::into)
     }
 
     fn call(&mut self, uri: Uri) -> Self::Future {
-        let connecting = self.0.call(uri);
-        Box::pin(async { Ok(Stream(connecting.await?, GaveNonce::default())) })
+        let Self(mut tcp, tunnel) = self.clone();
+        Box::pin(async move {
+            let stream = match tunnel {
+                Some(mut tunnel) => {
+                    tunnel.call(uri).await.map_err(|why| format!("the proxy: {why}"))?
+                }
+                None => tcp.call(uri).await?,
+            };
+            Ok(Stream(stream, GaveNonce::default()))
+        })
     }
 }
 

@@ -1,7 +1,7 @@
 //! One GET over a pool of kept-alive TLS connections.
 
 use std::error::Error as StdError;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -20,7 +20,7 @@ use zeroize::Zeroizing;
 
 use super::connection::Connector;
 use super::nonce::Nonce;
-use super::{Address, certificate, reply};
+use super::{Address, Proxy, certificate, reply};
 use crate::Error;
 
 const MAX_BODY_BYTES: usize = 64 * 1024;
@@ -31,35 +31,65 @@ const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
 
 type Failure = Box<dyn StdError + Send + Sync>;
 
-pub(super) struct Https {
-    client: Client<HttpsConnector<Connector>, Empty<Bytes>>,
+type Pool = Client<HttpsConnector<Connector>, Empty<Bytes>>;
+
+/// How servers are reached. A child of `fork` keeps it, and so need not read the system's CAs.
+#[derive(Clone)]
+pub(crate) struct Route {
     roots: Arc<RootCertStore>,
+    proxy: Option<Proxy>,
+    pub(super) connections: usize,
+}
+
+pub(super) struct Https {
+    pool: Mutex<Arc<Pool>>,
+    connector: HttpsConnector<Connector>,
+    pub(super) route: Route,
     authorization: Option<HeaderValue>,
 }
 
+/// An attempt that failed.
+pub(super) struct Miss {
+    pub(super) error: Error,
+    pub(super) timed_out: bool,
+}
+
+impl Route {
+    pub(crate) fn new(
+        ca_pems: &[Vec<u8>],
+        proxy: Option<Proxy>,
+        connections: usize,
+    ) -> Result<Self, Error> {
+        Ok(Self { roots: Arc::new(roots(ca_pems)?), proxy, connections })
+    }
+}
+
+impl From<Error> for Miss {
+    fn from(error: Error) -> Self {
+        Self { error, timed_out: false }
+    }
+}
+
 impl Https {
-    pub(super) fn new(ca_pems: &[Vec<u8>], token: Option<&str>) -> Result<Self, Error> {
-        Self::with(Arc::new(roots(ca_pems)?), token.map(bearer).transpose()?)
+    pub(super) fn new(route: Route, token: Option<&str>) -> Result<Self, Error> {
+        Self::with(route, token.map(bearer).transpose()?)
     }
 
-    /// It keeps the roots, so that a child of `fork` need not read the system's store.
     pub(super) fn afresh(&self) -> Result<Self, Error> {
-        Self::with(Arc::clone(&self.roots), self.authorization.clone())
+        Self::with(self.route.clone(), self.authorization.clone())
     }
 
-    fn with(roots: Arc<RootCertStore>, authorization: Option<HeaderValue>) -> Result<Self, Error> {
+    fn with(route: Route, authorization: Option<HeaderValue>) -> Result<Self, Error> {
         let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
         let tls = ClientConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions()
             .map_err(|error| Error::System(format!("cannot set up TLS: {error}")))?
-            .with_root_certificates(Arc::clone(&roots))
+            .with_root_certificates(Arc::clone(&route.roots))
             .with_no_client_auth();
         let connector = HttpsConnectorBuilder::new().with_tls_config(tls).https_only();
-        let client = Client::builder(TokioExecutor::new())
-            .pool_timer(TokioTimer::new())
-            .pool_idle_timeout(IDLE_TIMEOUT)
-            .build(connector.enable_http1().wrap_connector(Connector::new()));
-        Ok(Self { client, roots, authorization })
+        let connector =
+            connector.enable_http1().wrap_connector(Connector::new(route.proxy.as_ref()));
+        Ok(Self { pool: Mutex::new(new_pool(&connector, &route)), connector, route, authorization })
     }
 
     /// The body of a 200 response to this very request. The path is a secret, given in pieces.
@@ -68,8 +98,8 @@ impl Https {
         server: &Address,
         path: &[&str],
         timeout: Duration,
-    ) -> Result<Bytes, Error> {
-        let nonce = Nonce::new()?;
+    ) -> Result<Bytes, Miss> {
+        let (nonce, pool) = (Nonce::new()?, Arc::clone(&self.pool()));
         let exchange = async {
             let path = [path, &["?nonce=", &nonce.0]].concat().concat();
             let path = Bytes::from_owner(Zeroizing::new(path.into_bytes()));
@@ -80,7 +110,7 @@ impl Https {
             let mut request = Request::get(uri.build()?).body(Empty::new())?;
             request.headers_mut().extend(self.authorization.clone().map(|it| (AUTHORIZATION, it)));
             let connection = capture_connection(&mut request);
-            let (head, body) = self.client.request(request).await?.into_parts();
+            let (head, body) = pool.request(request).await?.into_parts();
             let body = Limited::new(body, MAX_BODY_BYTES).collect().await?.to_bytes();
             if head.status == 200 {
                 let gave_nonce = head.extensions.get().ok_or("the reply has no connection")?;
@@ -91,13 +121,32 @@ impl Https {
             }
             Ok::<_, Failure>((head, body))
         };
-        match tokio::time::timeout(timeout, exchange).await {
-            Ok(Ok((head, body))) if head.status == 200 => Ok(body),
-            Ok(Ok((head, body))) => Err(reply::failure(server, &head, &body)),
-            Ok(Err(failure)) => Err(describe(server, &*failure)),
-            Err(_) => Err(server.unavailable(format!("no answer in {} ms", timeout.as_millis()))),
+        let miss = match tokio::time::timeout(timeout, exchange).await {
+            Ok(Ok((head, body))) if head.status == 200 => return Ok(body),
+            Ok(Ok((head, body))) => return Err(reply::failure(server, &head, &body).into()),
+            Ok(Err(failure)) => describe(server, &*failure).into(),
+            Err(_) => {
+                let error = server.unavailable(format!("no answer in {} ms", timeout.as_millis()));
+                Miss { error, timed_out: true }
+            }
+        };
+        // A balancer that has forgotten this connection has forgotten the idle ones too.
+        let mut current = self.pool();
+        if Arc::ptr_eq(&current, &pool) {
+            *current = new_pool(&self.connector, &self.route);
         }
+        Err(miss)
     }
+
+    fn pool(&self) -> MutexGuard<'_, Arc<Pool>> {
+        self.pool.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn new_pool(connector: &HttpsConnector<Connector>, route: &Route) -> Arc<Pool> {
+    let mut builder = Client::builder(TokioExecutor::new());
+    builder.pool_timer(TokioTimer::new()).pool_idle_timeout(IDLE_TIMEOUT);
+    Arc::new(builder.pool_max_idle_per_host(route.connections).build(connector.clone()))
 }
 
 fn bearer(token: &str) -> Result<HeaderValue, Error> {

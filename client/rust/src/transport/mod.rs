@@ -5,6 +5,8 @@ mod certificate;
 mod connection;
 mod https;
 mod nonce;
+mod outage;
+mod proxy;
 mod reply;
 mod servers;
 mod settings;
@@ -12,10 +14,14 @@ mod settings;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use tokio::sync::Semaphore;
 use zeroize::Zeroizing;
 
 pub(crate) use self::address::Address;
-use self::https::Https;
+pub(crate) use self::https::Route;
+use self::https::{Https, Miss};
+use self::outage::{Outage, Passage};
+pub(crate) use self::proxy::Proxy;
 pub(crate) use self::reply::Salts;
 use self::servers::{Plan, Servers};
 pub(crate) use self::settings::Patience;
@@ -33,6 +39,9 @@ pub(crate) struct Transport {
     /// What `servers` was at the start.
     configured: Servers,
     servers: Mutex<Servers>,
+    outage: Mutex<Outage>,
+    /// One for each request that may be under way.
+    turns: Semaphore,
 }
 
 impl Transport {
@@ -40,11 +49,11 @@ impl Transport {
         addresses: Vec<Address>,
         app_id: AppId,
         token: Option<&str>,
-        ca_pems: &[Vec<u8>],
+        route: Route,
         patience: Patience,
     ) -> Result<Self, Error> {
         patience.check()?;
-        Ok(Self::with(app_id, Https::new(ca_pems, token)?, Servers::new(addresses, patience)))
+        Ok(Self::with(app_id, Https::new(route, token)?, Servers::new(addresses, patience)))
     }
 
     pub(crate) fn afresh(&self) -> Result<Self, Error> {
@@ -52,11 +61,9 @@ impl Transport {
     }
 
     fn with(app_id: AppId, https: Https, configured: Servers) -> Self {
-        Self { app_id, https, servers: Mutex::new(configured.clone()), configured }
-    }
-
-    pub(crate) fn app_id(&self) -> &AppId {
-        &self.app_id
+        let (servers, turns) =
+            (Mutex::new(configured.clone()), Semaphore::new(https.route.connections));
+        Self { app_id, https, servers, configured, outage: Mutex::default(), turns }
     }
 
     /// `GET /<AppID>/<Hash1>[/<version>[/<Account>]]`.
@@ -72,8 +79,7 @@ impl Transport {
             Some(account) => format!("/{}/{}", version.unwrap_or(0), account.hex()),
             None => version.map(|version| format!("/{version}")).unwrap_or_default(),
         };
-        let plan = self.servers().plan(Instant::now());
-        self.ask(plan, &["/", &hash1, &suffix], |body| Salts::read(body, version)).await
+        self.call(&["/", &hash1, &suffix], |body| Salts::read(body, version)).await
     }
 
     /// The app's settings, fetched now if they never were.
@@ -84,8 +90,7 @@ impl Transport {
         if let Some(known) = self.servers().settings() {
             return Ok(known);
         }
-        let plan = self.servers().plan(Instant::now());
-        self.fetch_settings(plan).await
+        Ok(self.learn(self.call(&[], Settings::read).await?))
     }
 
     /// The app's latest version, if the service has ever said.
@@ -96,17 +101,40 @@ impl Transport {
 
     /// One caller makes one attempt. If it fails, the servers that are already known still serve.
     async fn refresh_if_due(&self) {
-        let plan = self.servers().claim_refresh(Instant::now());
-        if let Some(plan) = plan {
-            let _ = self.fetch_settings(plan).await;
+        let is_down = self.outage().is_declared();
+        let plan = (!is_down).then(|| self.servers().claim_refresh(Instant::now())).flatten();
+        if let Some(plan) = plan
+            && let Ok(settings) = self.ask(plan, &[], Settings::read).await
+        {
+            self.learn(settings);
         }
     }
 
-    /// `GET /<AppID>`.
-    async fn fetch_settings(&self, plan: Plan) -> Result<Arc<Settings>, Error> {
-        let settings = Arc::new(self.ask(plan, &[], Settings::read).await?);
+    fn learn(&self, settings: Settings) -> Arc<Settings> {
+        let settings = Arc::new(settings);
         self.servers().learn(Arc::clone(&settings), Instant::now());
-        Ok(settings)
+        settings
+    }
+
+    /// A request that a caller waits for. Its timeout begins when it has its turn.
+    async fn call<T>(
+        &self,
+        path_after_app_id: &[&str],
+        read: impl Fn(&[u8]) -> Result<T, &'static str>,
+    ) -> Result<T, Error> {
+        let _turn = self.turns.acquire().await;
+        let began = Instant::now();
+        let plan = self.servers().plan(began);
+        let passage = self.outage().admit(plan.timeout, began)?;
+        let plan = if passage == Passage::Trial { plan.once() } else { plan };
+        let result = self.ask(plan, path_after_app_id, read).await;
+        match &result {
+            Err(Miss { error: error @ Error::Unavailable { .. }, timed_out }) => {
+                self.outage().note_failure(error, *timed_out, began, Instant::now());
+            }
+            _ => self.outage().note_answer(Instant::now()),
+        }
+        result.map_err(|miss| miss.error)
     }
 
     async fn ask<T>(
@@ -114,21 +142,29 @@ impl Transport {
         mut plan: Plan,
         path_after_app_id: &[&str],
         read: impl Fn(&[u8]) -> Result<T, &'static str>,
-    ) -> Result<T, Error> {
+    ) -> Result<T, Miss> {
         let path = [&["/", self.app_id.expose_hex()], path_after_app_id].concat();
+        let mut any_timed_out = false;
         loop {
             let (server, is_repeat) = plan.current();
             if is_repeat {
                 tokio::time::sleep(RETRY_PAUSE).await;
             }
             let body = self.https.get(&server, &path, plan.timeout).await;
-            let result = body.and_then(|body| read(&body).map_err(|why| server.unavailable(why)));
-            self.servers().note(&server, result.as_ref().err(), Instant::now());
-            match result {
+            let result =
+                body.and_then(|body| Ok(read(&body).map_err(|why| server.unavailable(why))?));
+            self.servers().note(&server, result.as_ref().err().map(|it| &it.error), Instant::now());
+            let Miss { error, timed_out } = match result {
                 Ok(value) => return Ok(value),
-                Err(error) => plan.fail(error)?,
-            }
+                Err(miss) => miss,
+            };
+            any_timed_out |= timed_out;
+            plan.fail(error).map_err(|error| Miss { error, timed_out: any_timed_out })?;
         }
+    }
+
+    fn outage(&self) -> MutexGuard<'_, Outage> {
+        self.outage.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn servers(&self) -> MutexGuard<'_, Servers> {

@@ -94,6 +94,10 @@ impl Servers {
 }
 
 impl Plan {
+    pub(super) fn once(self) -> Self {
+        Self { attempts_left: 1, ..self }
+    }
+
     /// The server to ask, and whether this request has asked it before.
     pub(super) fn current(&self) -> (Address, bool) {
         self.queue[0].clone()

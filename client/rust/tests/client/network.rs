@@ -169,3 +169,36 @@ fn a_bad_setting_is_named_and_not_repeated() {
         assert!(message.contains(words) && !message.contains(&APP_ID[2..18]), "{message}");
     }
 }
+
+#[tokio::test]
+async fn many_calls_at_once_share_a_bounded_number_of_connections() {
+    let server = Server::start().await;
+    let client =
+        server.builder().max_connections(4).timeout(Duration::from_secs(60)).build().unwrap();
+    let enrol = |client: Client| async move { client.enrol(PASSWORD).await };
+    let calls: tokio::task::JoinSet<_> = (0..300).map(|_| enrol(client.clone())).collect();
+    assert!(calls.join_all().await.iter().all(Result::is_ok));
+    assert!(server.state().connections <= 5, "the settings have one, and the calls four");
+}
+
+#[tokio::test]
+async fn a_proxy_is_given_its_password_and_sees_only_tls() {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+    let server = Server::start().await;
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("http://ada:p%40ss@{}", listener.local_addr().unwrap());
+    let address = server.address.clone();
+    tokio::spawn(async move {
+        let ((mut near, _), mut head) = (listener.accept().await.unwrap(), String::new());
+        while !head.ends_with("\r\n\r\n") {
+            head.push(near.read_u8().await.unwrap().into());
+        }
+        assert!(
+            head.starts_with(&format!("CONNECT {address} ")) && head.contains("Basic YWRhOnBAc3M=")
+        );
+        let mut far = tokio::net::TcpStream::connect(&address).await.unwrap();
+        near.write_all(b"HTTP/1.1 200 OK\r\n\r\n").await.unwrap();
+        tokio::io::copy_bidirectional(&mut near, &mut far).await
+    });
+    server.builder().proxy(&url).build().unwrap().enrol(PASSWORD).await.unwrap();
+}

@@ -6,7 +6,7 @@ declare(strict_types=1);
 
 return [
     'app' => [
-        'env' => 'production',
+        'env' => env('APP_ENV', 'production'),
         'providers' => [
             Illuminate\Auth\AuthServiceProvider::class,
             Illuminate\Bus\BusServiceProvider::class,

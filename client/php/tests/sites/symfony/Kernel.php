@@ -29,6 +29,13 @@ final class Kernel extends BaseKernel
         return new Response();
     }
 
+    public function change(Request $request, UserPasswordHasherInterface $hasher, Users $users): Response
+    {
+        $user = $users->loadUserByIdentifier($request->request->get('name'));
+        $users->upgradePassword($user, $hasher->hashPassword($user, $request->request->get('password')));
+        return new Response();
+    }
+
     public function me(Security $security): Response
     {
         return new Response($security->getUser()?->getUserIdentifier());
@@ -37,6 +44,7 @@ final class Kernel extends BaseKernel
     protected function configureRoutes(RoutingConfigurator $routes): void
     {
         $routes->add('sign-up', '/sign-up')->controller('kernel::signUp');
+        $routes->add('change', '/change')->controller('kernel::change');
         $routes->add('login', '/login');
         $routes->add('me', '/me')->controller('kernel::me');
     }

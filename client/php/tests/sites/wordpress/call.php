@@ -17,7 +17,7 @@ echo match ($_POST['call']) {
     'me' => wp_get_current_user()->user_login,
     'reset' => reset_password(get_userdata($id), $password),
     'edit' => wp_update_user(['ID' => $id, 'user_pass' => $password, 'display_name' => 'Edited']),
-    'add-application' => WP_Application_Passwords::create_new_application_password($id, ['name' => 'API'])[0],
+    'add-application' => WP_Application_Passwords::create_new_application_password($id, ['name' => uniqid()])[0],
     'use-application' => add_filter('application_password_is_api_request', '__return_true')
         && add_filter('wp_is_application_passwords_available', '__return_true')
         && wp_authenticate($name, $password) instanceof WP_User,

@@ -24,5 +24,8 @@ define('BLINDHASH_TOKEN', getenv('BLINDHASH_TOKEN'));
 putenv('BLINDHASH_TOKEN');
 unset($_ENV['BLINDHASH_TOKEN'], $_SERVER['BLINDHASH_TOKEN']);
 
-require __DIR__ . '/example.php';
+getenv('BLINDHASH_ESCROW_KEY') && require __DIR__ . '/example.php';
+getenv('FOR_TESTS') && define('BLINDHASH_OPTIONS', ['for_tests' => true]);
+putenv('BLINDHASH_ESCROW_KEY');
+unset($_ENV['BLINDHASH_ESCROW_KEY'], $_SERVER['BLINDHASH_ESCROW_KEY']);
 require ABSPATH . 'wp-settings.php';

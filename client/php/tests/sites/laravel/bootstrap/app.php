@@ -33,6 +33,11 @@ $app->booted(static function (): void {
             }
             abort_unless(Auth::attempt($request->only('name', 'password')), 401);
         });
+        Route::post('/change', static fn (Request $request): int => App\User::where('name', $request->input('name'))
+            ->update(['password' => Hash::make($request->input('password'))]));
+        Route::post('/confirm', static function (Request $request): void {
+            abort_unless(Auth::validate(['name' => Auth::user()->name] + $request->only('password')), 401);
+        });
         Route::post('/me', static fn (): string => Auth::user()->name ?? '');
     });
 });
