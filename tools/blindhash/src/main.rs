@@ -43,7 +43,7 @@ enum Cli {
     Password(accounts::Password),
     /// Convert a table of password hashes, and convert it back
     #[command(subcommand)]
-    Migrate(accounts::Migrate),
+    Migrate(Box<accounts::Migrate>),
     /// Make the keys for the way back
     #[command(subcommand)]
     Escrow(accounts::Escrow),

@@ -2,7 +2,8 @@
 
 use blindhash_client::{Error, EscrowError, EscrowSecretKey, NamedScheme, Record};
 
-use crate::outcome::{NO_PASSWORD, NOT_BLINDED, Outcome};
+use crate::doubts::Doubts;
+use crate::outcome::{NO_PASSWORD, NOT_SELECTED, Outcome};
 use crate::pace::Paced;
 use crate::value::{Stored, Value};
 use crate::{Action, Options};
@@ -47,6 +48,10 @@ impl Converter {
         Ok(converter)
     }
 
+    pub(crate) fn doubts(&self) -> Doubts {
+        Doubts::new(&self.options, matches!(self.work, Work::Blind { .. }))
+    }
+
     pub(crate) fn service(&self) -> Option<&Paced> {
         match &self.work {
             Work::Blind { service } | Work::Reblind { service, .. } => Some(service),
@@ -56,7 +61,7 @@ impl Converter {
 
     /// All that must be the same for two runs to share an output. It holds no secret.
     pub(crate) async fn identity(&self) -> Result<String, Error> {
-        let Options { schemes, salt_encoding, for_django, .. } = &self.options;
+        let Options { schemes, salt_encoding, for_django, framework, only, .. } = &self.options;
         let action = match &self.work {
             Work::Blind { service } => {
                 let key = service.first_call(|client| client.escrow_key()).await?;
@@ -70,26 +75,33 @@ impl Converter {
         let app = self.service().map(|service| service.client().app_fingerprint());
         let app = base16ct::lower::encode_string(&app.unwrap_or_default());
         let per_account = self.service().is_some_and(|service| service.client().is_per_account());
-        Ok(format!("{action} {app} per-account={per_account} django={for_django}"))
+        Ok(format!(
+            "{action} {app} per-account={per_account} django={for_django} {framework:?} {only:?}"
+        ))
     }
 
     /// An error is the service's, and ends the job.
     pub(crate) async fn convert(&self, value: &Value) -> Result<Outcome, Error> {
         let converted = match (&self.work, value.stored()) {
+            _ if !value.is_selected(&self.options) => Ok(Outcome::Skipped(NOT_SELECTED)),
             (_, Stored::NoPassword) => Ok(Outcome::Skipped(NO_PASSWORD)),
             (_, Stored::BadRecord(error)) => Ok(Outcome::Left(error.to_string())),
             (Work::Blind { service }, Stored::NotARecord) => match value.hash(&self.options) {
                 Ok(hash) => service.call(|client| client.wrap(&hash)).await.map(blinded),
                 Err(reason) => Ok(Outcome::Left(reason)),
             },
-            (_, Stored::NotARecord) => Ok(Outcome::Skipped(NOT_BLINDED)),
+            (work, Stored::NotARecord) => {
+                Ok(value.not_blinded(&self.options, matches!(work, Work::Unblind { .. })))
+            }
             (Work::Blind { service }, Stored::Record(record)) => {
                 Ok(match service.client().owns(&record) {
                     true => self.keep(&record, ALREADY_BLINDED),
                     false => self.keep(&record, "already blinded, under another AppID"),
                 })
             }
-            (Work::Unblind { key }, Stored::Record(record)) => unblind(&record, key),
+            (Work::Unblind { key }, Stored::Record(record)) => {
+                unblind(&record, key, &self.options).map_err(Error::from)
+            }
             (Work::Reblind { service, key }, Stored::Record(record)) => {
                 let is_current = service.client().owns(&record)
                     && record.version() == self.latest
@@ -116,7 +128,7 @@ impl Converter {
     /// Django would call every password wrong for a record without its prefix.
     fn keep(&self, record: &Record, reason: &'static str) -> Outcome {
         if self.options.for_django && !is_for_django(record) {
-            Outcome::Converted { scheme: PREFIXED, text: format!("{DJANGO_PREFIX}{record}") }
+            Outcome::converted(PREFIXED, format!("{DJANGO_PREFIX}{record}"))
         } else {
             Outcome::Skipped(reason)
         }
@@ -128,10 +140,15 @@ pub(crate) fn is_for_django(record: &Record) -> bool {
 }
 
 fn blinded(record: Record) -> Outcome {
-    Outcome::Converted { scheme: record.function(), text: record.to_string() }
+    Outcome::converted(record.function(), record.to_string())
 }
 
-fn unblind(record: &Record, key: &EscrowSecretKey) -> Result<Outcome, Error> {
+pub(crate) fn unblind(
+    record: &Record,
+    key: &EscrowSecretKey,
+    options: &Options,
+) -> Result<Outcome, EscrowError> {
     let hash = record.unblind(key)?;
-    Ok(Outcome::Converted { scheme: hash.scheme(), text: hash.expose().into() })
+    let needs_package = options.needs_package(hash.expose());
+    Ok(Outcome::Converted { scheme: hash.scheme(), text: hash.expose().into(), needs_package })
 }

@@ -78,6 +78,24 @@ pub enum Error {
     /// The account that was tried does not verify.
     #[error("the account that was tried failed, so nothing was changed: {0}")]
     Trial(String),
+    /// A column that may describe the function differs among the rows that a named scheme reads.
+    #[error(
+        "`{0}` differs from row to row, and may say what made each hash\n  one scheme could lock some \
+         users out, so take one kind at a time, with --only {0}=VALUE\n  if that column says nothing \
+         of the hashes, give --ignore-column {0}"
+    )]
+    MixedKinds(String),
+    /// Plain scrypt was named for Firebase's hashes.
+    #[error(
+        "this is Firebase's export, whose hashes only look like scrypt\n  save the project's password \
+         hash parameters in a file, and give --firebase-config FILE in place of --scheme"
+    )]
+    FirebaseExport,
+    /// No row has the values in [`Options::only`](crate::Options::only).
+    #[error(
+        "no row has what --only asks for\n  check the column's name, and the value's letter case"
+    )]
+    NoneSelected,
     /// The operating system gave no threads.
     #[error("cannot run the worker threads: {0}")]
     Threads(io::Error),

@@ -5,6 +5,8 @@ use std::path::PathBuf;
 
 use blindhash_client::{BareDigest, Client, EscrowSecretKey, NamedScheme};
 
+use crate::Framework;
+
 /// One conversion of one file.
 #[derive(Debug)]
 pub struct Job {
@@ -39,6 +41,25 @@ pub struct Options {
     pub salt_encoding: Option<SaltEncoding>,
     /// Whether a record that needs nothing else is given Django's prefix, as the client's new ones are.
     pub for_django: bool,
+    /// Whose table it is. What its package cannot verify is not blinded.
+    pub framework: Option<Framework>,
+    /// Columns and values that a row must have, to be converted. One column may have several values.
+    pub only: Vec<(String, String)>,
+    /// Columns that say nothing of the hashes, whatever they look like.
+    pub ignored_columns: Vec<String>,
+    /// It is given each warning before anything is written.
+    pub on_warning: Option<fn(&str)>,
+}
+
+impl Options {
+    /// Whether a row's other columns have a part in what becomes of it.
+    pub(crate) fn reads_other_columns(&self) -> bool {
+        !self.schemes.is_empty() || !self.only.is_empty()
+    }
+
+    pub(crate) fn needs_package(&self, text: &str) -> bool {
+        self.framework.is_some_and(|framework| framework.needs_package(text))
+    }
 }
 
 /// Whether the salts have a column of their own.
@@ -116,4 +137,8 @@ pub(crate) fn positions<'a>(
 
 pub(crate) fn is_named_like_a_salt(name: &str) -> bool {
     name.to_ascii_lowercase().contains("salt")
+}
+
+pub(crate) fn is_same_name(one: &str, other: &str) -> bool {
+    one.trim().to_lowercase() == other.trim().to_lowercase()
 }

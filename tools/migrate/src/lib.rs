@@ -6,7 +6,9 @@
 
 mod convert;
 mod database;
+mod doubts;
 mod error;
+mod framework;
 mod in_place;
 mod job;
 mod limits;
@@ -19,6 +21,9 @@ mod table;
 mod value;
 
 pub use error::{Error, TableError};
+pub use framework::Framework;
 pub use in_place::{InPlace, InPlaceReport, LeftKey, Plan, Trial};
 pub use job::{Action, Column, Job, Options, SaltColumn, SaltEncoding, Service};
 pub use report::{LeftRow, Progress, Report, Tally};
+#[doc(hidden)]
+pub use table::split;

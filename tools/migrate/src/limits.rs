@@ -13,3 +13,9 @@ pub(crate) const MAX_ROW_BYTES: usize = 16_000_000;
 
 /// How far into a file its header is sought.
 pub(crate) const HEADER_SEARCH_LINES: usize = 100;
+
+/// The longest JSON that is read from one cell of a database.
+pub(crate) const MAX_DOCUMENT_BYTES: usize = 60_000;
+
+/// So much of another column's value is compared, to tell kinds of row apart.
+pub(crate) const MAX_OTHER_BYTES: usize = 255;

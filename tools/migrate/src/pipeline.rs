@@ -43,20 +43,28 @@ async fn run(
     mut on_progress: impl FnMut(Progress),
 ) -> Result<Report, Error> {
     let Job { input, output, column, action } = job;
-    let mut table =
-        Table::open(&input, &column, &options.salt_column).map_err(Error::input(&input))?;
+    let mut table = Table::open(&input, &column, &options).map_err(Error::input(&input))?;
     Staging::check_vacant(&output)?;
     let converter = Arc::new(Converter::start(action, options).await?);
     let identity = format!("{} {}", converter.identity().await?, table.identity());
     let mut staging = Staging::open(&output, identity, table.encoding())?;
-    staging.skip_done_rows(|| table.next_row().map_err(Error::input(&input)))?;
+    let mut doubts = converter.doubts();
+    let mut next_row = |table: &mut Table| {
+        let row = table.next_row().map_err(Error::input(&input))?;
+        if let Some(Row { content: Content::Cell(cell), .. }) = &row {
+            doubts.note(&cell.value)?;
+            doubts.tell();
+        }
+        Ok(row)
+    };
+    staging.skip_done_rows(|| next_row(&mut table))?;
     let resumed_rows = staging.tally().rows;
 
     let mut window = Window::new(Arc::clone(&converter));
     let (mut shown_at, mut saved_at) = (Instant::now(), Instant::now());
     loop {
         while window.has_room() {
-            let Some(row) = table.next_row().map_err(Error::input(&input))? else { break };
+            let Some(row) = next_row(&mut table)? else { break };
             window.push(row);
         }
         if window.rows.is_empty() {
@@ -93,7 +101,10 @@ async fn run(
         }
         _ if tally.has_other_key && tally.converted.is_empty() => Error::WrongKey,
         _ if holds_no_record(tally) => Error::NoRecords,
-        _ => return staging.finish(resumed_rows),
+        _ => match doubts.check_all() {
+            Ok(()) => return staging.finish(resumed_rows, doubts.into_warnings()),
+            Err(doubt) => doubt,
+        },
     };
     staging.discard()?;
     Err(mistake)

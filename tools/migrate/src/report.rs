@@ -6,7 +6,7 @@ use std::io::{self, BufReader};
 
 use serde::{Deserialize, Serialize};
 
-use crate::outcome::Outcome;
+use crate::outcome::{NEEDS_PACKAGE, Outcome};
 
 /// A job that is under way.
 #[derive(Clone, Copy, Debug)]
@@ -30,6 +30,8 @@ pub struct Report {
     pub tally: Tally,
     /// The rows that an interrupted run had already done.
     pub resumed_rows: u64,
+    /// What [`Options::on_warning`](crate::Options::on_warning) was given.
+    pub warnings: Vec<String>,
     /// They stay on disk, because there may be millions.
     pub(crate) left_rows: File,
 }
@@ -48,6 +50,9 @@ pub struct Tally {
     pub left: u64,
     /// The length of the longest value that was written into the column.
     pub longest: usize,
+    /// The values that are not blinded at the end, and that the framework cannot read by itself.
+    #[serde(default)]
+    pub needing_package: u64,
     pub(crate) has_column: bool,
     pub(crate) has_other_key: bool,
 }
@@ -91,11 +96,13 @@ impl Tally {
     pub(crate) fn count(&mut self, outcome: &Outcome, line: u64) -> Option<LeftRow> {
         self.rows += 1;
         let reason = match outcome {
-            Outcome::Converted { scheme, text } => {
+            Outcome::Converted { scheme, text, needs_package } => {
+                self.needing_package += u64::from(*needs_package);
                 self.count_converted(scheme, 1, text.len());
                 return None;
             }
             Outcome::Skipped(reason) => {
+                self.needing_package += u64::from(*reason == NEEDS_PACKAGE);
                 *self.skipped.entry((*reason).to_owned()).or_default() += 1;
                 return None;
             }

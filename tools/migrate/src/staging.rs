@@ -118,7 +118,11 @@ impl Staging {
     }
 
     /// Moves the output into place.
-    pub(crate) fn finish(mut self, resumed_rows: u64) -> Result<Report, Error> {
+    pub(crate) fn finish(
+        mut self,
+        resumed_rows: u64,
+        warnings: Vec<String>,
+    ) -> Result<Report, Error> {
         self.checkpoint()?;
         let left_rows = File::open(self.dir.join(LEFT)).map_err(Error::output(&self.dir))?;
         Self::check_vacant(&self.output)?;
@@ -127,7 +131,7 @@ impl Staging {
             .map_err(Error::output(&self.output))?;
         let tally = self.state.tally.clone();
         self.discard()?;
-        Ok(Report { tally, resumed_rows, left_rows })
+        Ok(Report { tally, resumed_rows, warnings, left_rows })
     }
 
     /// Removes our own files, and the directory unless something else is in it.

@@ -4,6 +4,9 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 use blindhash_client::{HashError, NamedScheme, OldHash, Record, RecordError};
 
+use crate::job::is_same_name;
+use crate::limits::MAX_OTHER_BYTES;
+use crate::outcome::{NEEDS_PACKAGE, NOT_BLINDED, Outcome};
 use crate::{Options, SaltColumn, SaltEncoding};
 
 /// Django's `!` is followed by this many random letters and digits.
@@ -11,11 +14,13 @@ const DJANGO_FILLER_BYTES: usize = 40;
 /// DES `crypt`'s.
 const SHORTEST_HASH_BYTES: usize = 13;
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Value {
     pub(crate) text: String,
     /// From the column of salts, or from one that is named like it.
     pub(crate) salt: Option<Salt>,
+    /// The names and values of the row's other columns, if the options need them. NULL is empty.
+    pub(crate) others: Vec<(String, String)>,
 }
 
 #[derive(Clone)]
@@ -44,8 +49,46 @@ impl Value {
         }
     }
 
-    /// The old hash, or why the row must be left. A scheme that the operator named comes first.
+    pub(crate) fn add_other(&mut self, name: &str, text: &str) {
+        let text = if matches!(text.trim(), "\\N" | "NULL") { "" } else { text.trim() };
+        self.others.push((name.trim().into(), text.chars().take(MAX_OTHER_BYTES).collect()));
+    }
+
+    pub(crate) fn is_selected(&self, options: &Options) -> bool {
+        let has = |(column, wanted): &(String, String)| {
+            let found = self.others.iter().find(|(name, _)| is_same_name(name, column));
+            found.map_or("", |(_, text)| text) == wanted.trim()
+        };
+        let only = &options.only;
+        only.iter().all(|(column, _)| only.iter().filter(|it| is_same_name(&it.0, column)).any(has))
+    }
+
+    /// What becomes of a value that is no record, in a job that reads records.
+    pub(crate) fn not_blinded(&self, options: &Options, is_leaving: bool) -> Outcome {
+        let needs_package = is_leaving && options.needs_package(&self.text);
+        Outcome::Skipped(if needs_package { NEEDS_PACKAGE } else { NOT_BLINDED })
+    }
+
+    /// The old hash, or why the row must be left.
     pub(crate) fn hash(&self, options: &Options) -> Result<OldHash, String> {
+        let (hash, _) = self.read(options)?;
+        match options.framework {
+            Some(framework) if !framework.package_verifies(&hash) => Err(format!(
+                "the package for {} cannot verify this {} hash once it is blinded",
+                framework.name(),
+                hash.scheme()
+            )),
+            _ => Ok(hash),
+        }
+    }
+
+    /// The scheme by which it is read, if that is only on the operator's word.
+    pub(crate) fn guessed_scheme<'a>(&self, options: &'a Options) -> Option<&'a NamedScheme> {
+        self.read(options).ok()?.1
+    }
+
+    /// A scheme that the operator named comes first.
+    fn read<'a>(&self, options: &'a Options) -> Result<(OldHash, Option<&'a NamedScheme>), String> {
         let salt = match (&options.salt_column, &self.salt) {
             (SaltColumn::In(_), Some(salt)) => salt.decode(options.salt_encoding).map(Some),
             _ => Ok(None),
@@ -57,7 +100,11 @@ impl Value {
         let readings: Vec<(&NamedScheme, OldHash)> =
             options.schemes.iter().filter_map(read).collect();
         let Some((scheme, hash)) = readings.first() else {
-            return self.text.parse().or_else(|error| Err(self.explain(error, salt?, options)));
+            let implied = options.framework.and_then(|it| it.implied_hash(&self.text));
+            return match implied.map_or_else(|| self.text.parse(), Ok) {
+                Ok(hash) => Ok((hash, None)),
+                Err(error) => Err(self.explain(error, salt?, options)),
+            };
         };
         if let Some((other, _)) = readings.iter().find(|(_, other)| !other.has_setting_of(hash)) {
             return Err(format!("it fits both {scheme} and {other}; give only one of them"));
@@ -67,10 +114,11 @@ impl Value {
             salt?;
             return Err(format!(
                 "{scheme} takes no salt, and the row seems to have one; give --salt-column with \
-                 --scheme {scheme}-salt-first or {scheme}-salt-last, or else --no-salt-column"
+                 --scheme {scheme}-salt-first or {scheme}-salt-last, or else --no-salt-column; \
+                 for Symfony's iterated digest the scheme is symfony"
             ));
         }
-        Ok(hash.clone())
+        Ok((hash.clone(), Some(scheme)))
     }
 
     fn explain(&self, error: HashError, salt: Option<Vec<u8>>, options: &Options) -> String {

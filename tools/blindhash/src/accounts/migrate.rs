@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{bail, ensure};
+use anyhow::{Context, bail, ensure};
 use blindhash_client::{Builder, EscrowSecretKey, NamedScheme};
-use blindhash_migrate::{Action, Options, Plan, SaltColumn, SaltEncoding, Service};
+use blindhash_daemon::files::{MAX_SECRET_BYTES, read_text};
+use blindhash_migrate::{Action, Framework, Options, Plan, SaltColumn, SaltEncoding, Service};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::escrow::{SealArgs, read_key};
@@ -18,6 +19,8 @@ use super::table::TableArgs;
 /// is set for.
 const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_CONCURRENCY: u16 = 512;
+/// A migration's own flags say which key seals, and it asks only the present app.
+const UNREAD: &[&str] = &["BLINDHASH_ESCROW_KEY", "BLINDHASH_PREVIOUS_APP_ID"];
 const NO_WAY_BACK: &str = "with no escrow key there is no way back\n  \
     if the pool, the organization's key or the AppID is lost, so is every password\n  \
     run `blindhash escrow keygen`, and give --escrow-key";
@@ -60,17 +63,24 @@ pub(crate) enum Migrate {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Hashes that do not say what made them")]
+#[command(group(clap::ArgGroup::new("named").args(["scheme", "firebase_config"])))]
 pub(crate) struct SchemeArgs {
     /// What made them: md5, sha1 or another bare digest; sha256-salt-first, md5-salt-last, hmac-sha1
-    /// and the like; django, werkzeug, joomla or keycloak. It may be repeated
+    /// and the like; django, werkzeug, joomla, keycloak or symfony. It may be repeated
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     scheme: Vec<NamedScheme>,
     /// The column that holds their salts, or Keycloak's credential_data
-    #[arg(long, value_name = "NAME", requires = "scheme")]
+    #[arg(long, value_name = "NAME", requires = "named")]
     salt_column: Option<String>,
     /// How the bytes that were hashed are written in that column [default: as they stand]
     #[arg(long, value_name = "ENCODING", requires = "salt_column", value_parser = encodings())]
     salt_encoding: Option<SaltEncoding>,
+    /// A file with a Firebase project's password hash parameters, for its export
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["scheme", "no_salt_column"])]
+    firebase_config: Option<PathBuf>,
+    /// A column that says nothing of the hashes, though it looks as if it might. It may be repeated
+    #[arg(long, value_name = "NAME")]
+    ignore_column: Vec<String>,
     /// They are unsalted, though a column has `salt` in its name
     #[arg(long, conflicts_with = "salt_column")]
     no_salt_column: bool,
@@ -92,14 +102,14 @@ pub(crate) struct LoadArgs {
 impl Migrate {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         match self {
-            Self::Blind { seal, no_escrow, table, schemes, load } => {
-                let options = schemes.apply(load.options(), &table)?;
+            Self::Blind { seal, no_escrow, table, schemes, mut load } => {
+                let options = schemes.apply(load.options(&table)?, &table)?;
                 let action = || {
                     let is_unsealed = !seal.is_given() && !no_escrow;
                     if is_unsealed && table.is_in_place() {
                         bail!("{NO_WAY_BACK}, or else --no-escrow");
                     }
-                    let service = load.service(seal.apply(load.service.builder()?)?)?;
+                    let service = load.service(seal.apply(load.service.builder(UNREAD)?)?)?;
                     if is_unsealed {
                         eprintln!("warning: {NO_WAY_BACK}");
                     }
@@ -110,13 +120,16 @@ impl Migrate {
             Self::Unblind { escrow_key, table } => {
                 let key: EscrowSecretKey = read_key(&escrow_key)?;
                 let plan = Plan::Unblind { key: key.clone() };
-                table.convert("unblinded", Options::default(), plan, || Ok(Action::Unblind { key }))
+                table.convert("unblinded", table.options()?, plan, || Ok(Action::Unblind { key }))
             }
-            Self::Reblind { escrow_key, table, load } => {
+            Self::Reblind { escrow_key, table, mut load } => {
                 let key: EscrowSecretKey = read_key(&escrow_key)?;
                 let plan = Plan::Reblind { key: key.clone() };
-                table.convert("reblinded", load.options(), plan, || {
-                    Ok(Action::Reblind { service: load.service(load.service.builder()?)?, key })
+                table.convert("reblinded", load.options(&table)?, plan, || {
+                    Ok(Action::Reblind {
+                        service: load.service(load.service.builder(UNREAD)?)?,
+                        key,
+                    })
                 })
             }
         }
@@ -124,7 +137,14 @@ impl Migrate {
 }
 
 impl SchemeArgs {
-    fn apply(self, mut options: Options, table: &TableArgs) -> anyhow::Result<Options> {
+    fn apply(mut self, mut options: Options, table: &TableArgs) -> anyhow::Result<Options> {
+        if let Some(path) = &self.firebase_config {
+            let scheme = NamedScheme::firebase(&read_text(path, MAX_SECRET_BYTES)?);
+            self.scheme.push(scheme.with_context(|| format!("cannot use {}", path.display()))?);
+            self.salt_column.get_or_insert("salt".into());
+            self.salt_encoding.get_or_insert(SaltEncoding::Base64);
+        }
+        options.ignored_columns = self.ignore_column;
         options.salt_column = match self.salt_column {
             Some(name) => {
                 ensure!(
@@ -143,16 +163,19 @@ impl SchemeArgs {
 }
 
 impl LoadArgs {
-    fn options(&self) -> Options {
-        let mut options = Options::default();
+    fn options(&mut self, table: &TableArgs) -> anyhow::Result<Options> {
+        let mut options = table.options()?;
+        self.service.per_account |= options.framework.is_some();
+        self.service.django |= options.framework == Some(Framework::Django);
         options.for_django = self.service.django;
-        options
+        Ok(options)
     }
 
     fn service(&self, builder: Builder) -> anyhow::Result<Service> {
         let Self { concurrency, rate, .. } = *self;
         ensure!(concurrency.get() <= MAX_CONCURRENCY, "--concurrency is at most {MAX_CONCURRENCY}");
-        Ok(Service { client: builder.timeout(TIMEOUT).build()?, concurrency, rate })
+        let builder = builder.timeout(TIMEOUT).max_connections(concurrency.get().into());
+        Ok(Service { client: builder.build()?, concurrency, rate })
     }
 }
 

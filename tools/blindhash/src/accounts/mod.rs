@@ -1,5 +1,6 @@
 //! The commands that work on stored passwords.
 
+mod ending;
 mod escrow;
 mod migrate;
 mod password;

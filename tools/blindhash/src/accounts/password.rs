@@ -62,7 +62,7 @@ impl Password {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         match self {
             Self::New { stretch, cost, concurrently, seal, service } => {
-                let builder = seal.apply(service.builder()?)?;
+                let builder = seal.apply(service.builder(&[])?)?;
                 let builder = match stretch.map(|function| function.at(&cost)).transpose()? {
                     Some(stretch) if concurrently => builder.stretch_concurrently(stretch),
                     Some(stretch) => builder.stretch_before(stretch),
@@ -72,6 +72,7 @@ impl Password {
                 let password = read_password()?;
                 ensure!(!password.is_empty(), "the password on standard input is empty");
                 writeln!(io::stdout(), "{}", client.enrol(&password)?)?;
+                client.warning().inspect(|warning| eprintln!("warning: {warning}"));
                 Ok(ExitCode::SUCCESS)
             }
             Self::Verify { record, service } => {
@@ -110,7 +111,7 @@ impl Function {
 }
 
 fn verify(record: &Record, service: &ServiceArgs) -> anyhow::Result<bool> {
-    let verdict = service.builder()?.build_blocking()?.verify(&read_password()?, record)?;
+    let verdict = service.builder(&[])?.build_blocking()?.verify(&read_password()?, record)?;
     if let Some(replacement) = verdict.replacement() {
         eprintln!(
             "there is a newer version or format, so store this record in place of the old one"

@@ -48,6 +48,10 @@ impl ProgressView {
     }
 }
 
+pub(super) fn warn(warning: &str) {
+    eprintln!("warning: {warning}");
+}
+
 /// The rows that were left, and then the counts, which a long list must not push off the screen.
 pub(super) fn print(report: Report, done: &str, output: &Path) -> io::Result<()> {
     let mut out = BufWriter::new(io::stdout().lock());
@@ -73,7 +77,7 @@ pub(super) fn print(report: Report, done: &str, output: &Path) -> io::Result<()>
 
 pub(super) fn print_in_place(report: InPlaceReport, done: &str, is_dry: bool) -> io::Result<()> {
     let mut out = BufWriter::new(io::stdout().lock());
-    let InPlaceReport { overtaken, unsettled, width, .. } = report;
+    let InPlaceReport { overtaken, unsettled, width, is_outrun, .. } = report;
     let tally = report.tally.clone();
     for left in report.left_rows()? {
         let LeftKey { key, reason, .. } = left?;
@@ -92,6 +96,9 @@ pub(super) fn print_in_place(report: InPlaceReport, done: &str, is_dry: bool) ->
              see that the application no longer writes such values, and that no trigger or rule \
              stops the change; then run this again"
         )?;
+    }
+    if is_outrun {
+        writeln!(out, "such values arrive at least as fast as they are converted, so it gave up")?;
     }
     if is_dry {
         let holds = width.map_or("has no limit".into(), |width| format!("holds {width}"));

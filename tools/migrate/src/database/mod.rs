@@ -16,8 +16,8 @@ use tokio::time::{Instant, sleep, timeout};
 use self::mysql::Mysql;
 use self::postgres::Postgres;
 pub(crate) use self::rows::{Change, Key, Row};
-use self::schema::Failure;
 pub(crate) use self::schema::Target;
+use self::schema::{Failure, Shape};
 use self::sqlite::Sqlite;
 use crate::Error;
 
@@ -25,13 +25,15 @@ use crate::Error;
 const PATIENCE: Duration = Duration::from_secs(60);
 const PAUSE: Duration = Duration::from_millis(500);
 const BATCH_DEADLINE: Duration = Duration::from_secs(30);
+/// Fewer rows are read at once where each may be long.
+const MAX_WIDE_ROWS: u32 = 100;
 /// Counting reads the whole table.
 const COUNT_DEADLINE: Duration = Duration::from_secs(3600);
 
 pub(crate) struct Database {
     target: Target,
     connection: Option<Connection>,
-    width: Option<usize>,
+    shape: Shape,
     /// Whether a write has been seen to stay as it was made.
     has_kept_one: bool,
 }
@@ -45,13 +47,13 @@ enum Connection {
 impl Database {
     /// Makes one attempt, since a database that has never answered may not exist.
     pub(crate) async fn open(target: Target) -> Result<Self, Error> {
-        let (connection, width) = Connection::open(&target).await.map_err(Failure::into_error)?;
-        Ok(Self { target, connection: Some(connection), width, has_kept_one: false })
+        let (connection, shape) = Connection::open(&target).await.map_err(Failure::into_error)?;
+        Ok(Self { target, connection: Some(connection), shape, has_kept_one: false })
     }
 
     /// The most characters that the column holds.
     pub(crate) fn width(&self) -> Option<usize> {
-        self.width
+        self.shape.width
     }
 
     /// Counts the rows. It refuses a key by which some would be passed over.
@@ -64,23 +66,37 @@ impl Database {
         match self.persist(COUNT_DEADLINE, count).await? {
             (rows, keys) if rows == keys => Ok(rows),
             _ => Err(Error::Database(format!(
-                "`{}` is NULL or the same in some rows\n  give the primary key as --key",
-                self.target.key
+                "`{}` is NULL or the same in some rows\n  give the primary key as --key, once for each of its columns",
+                self.target.keys.join("`, `")
             ))),
         }
     }
 
     /// The next rows, in the order of their keys.
     pub(crate) async fn read(&mut self, after: Option<&Key>, most: u32) -> Result<Vec<Row>, Error> {
+        let reading = &self.shape.reading;
+        let is_wide = reading.path.is_some() || !reading.other_names.is_empty();
+        let most = if is_wide { most.min(MAX_WIDE_ROWS) } else { most };
         let read = async |connection: &mut Connection| match connection {
             Connection::Mysql(db) => db.read(after, most).await,
             Connection::Postgres(db) => db.read(after, most).await,
             Connection::Sqlite(db) => db.read(after, most),
         };
-        self.persist(BATCH_DEADLINE, read).await
+        let rows = self.persist(BATCH_DEADLINE, read).await?;
+        Ok(rows.into_iter().map(|raw| self.shape.reading.row(raw, &self.target.options)).collect())
     }
 
-    /// Changes each row in which the old value still stands, and counts those.
+    /// The statements that remove the old hashes which the database still keeps outside the column.
+    pub(crate) async fn leftovers(&mut self) -> Result<Vec<String>, Error> {
+        let ask = async |connection: &mut Connection| match connection {
+            Connection::Mysql(db) => db.leftovers().await,
+            Connection::Postgres(db) => Ok(db.leftovers()),
+            Connection::Sqlite(db) => db.leftovers(),
+        };
+        self.persist(BATCH_DEADLINE, ask).await
+    }
+
+    /// Changes each row in which the old value and its salt still stand, and counts those.
     ///
     /// `changes` is in the order in which its rows were read.
     /// It reads them back before it commits: a trigger that hashes them would destroy them.
@@ -143,20 +159,19 @@ impl Database {
 }
 
 impl Connection {
-    /// With the column's width.
-    async fn open(target: &Target) -> Result<(Self, Option<usize>), Failure> {
+    async fn open(target: &Target) -> Result<(Self, Shape), Failure> {
         let open = async {
             match target.location.split_once("://") {
                 Some(("postgres" | "postgresql", _)) => Postgres::open(target)
                     .await
-                    .map(|(db, width)| (Self::Postgres(db.into()), width)),
+                    .map(|(db, shape)| (Self::Postgres(db.into()), shape)),
                 Some(("mysql" | "mariadb", _)) => {
-                    Mysql::open(target).await.map(|(db, width)| (Self::Mysql(db.into()), width))
+                    Mysql::open(target).await.map(|(db, shape)| (Self::Mysql(db.into()), shape))
                 }
                 Some(_) => Err(Failure::lasting(
                     "give the path of a SQLite file, or a postgres:// or mysql:// URL",
                 )),
-                None => Sqlite::open(target).map(|db| (Self::Sqlite(db.into()), None)),
+                None => Sqlite::open(target).map(|(db, shape)| (Self::Sqlite(db.into()), shape)),
             }
         };
         let silent = |_| Err(Failure::Passing("it does not answer".into()));

@@ -4,9 +4,9 @@ use mysql_async::prelude::Queryable;
 use mysql_async::{Conn, DriverError, TxOpts, Value, from_value_opt};
 
 use super::mysql_url;
-use super::rows::{Cell, Change, Key, Row};
-use super::schema::{Columns, Failure, Listed, Target, quote};
-use crate::limits::MAX_CELL_BYTES;
+use super::rows::{Cell, Change, Key, Part, Raw};
+use super::schema::{Columns, Failure, Listed, Shape, Target, quote};
+use crate::limits::{MAX_CELL_BYTES, MAX_OTHER_BYTES};
 
 /// Outside strict mode, the server cuts a value that is too long and calls that a success.
 const SESSION: [&str; 2] = [
@@ -22,6 +22,8 @@ const QUOTING: [u16; 5] = [1062, 1292, 1300, 1366, 1586];
 pub(super) struct Mysql {
     connection: Conn,
     table: String,
+    /// The table's schema, if one is named, and its name.
+    parts: Vec<String>,
     columns: Columns<Kind>,
 }
 
@@ -30,11 +32,12 @@ pub(super) struct Mysql {
 struct Kind(String);
 
 impl Mysql {
-    pub(super) async fn open(target: &Target) -> Result<(Self, Option<usize>), Failure> {
+    pub(super) async fn open(target: &Target) -> Result<(Self, Shape), Failure> {
         let password = target.password.as_deref().map(String::as_str);
         let options = mysql_url::options(&target.location, password).map_err(Failure::Lasting)?;
         let mut connection = Conn::new(options.setup(SESSION.into())).await?;
-        for table in target.table_names().map(|parts| quote(&parts, "`")) {
+        for parts in target.table_names() {
+            let table = quote(&parts, "`");
             let rows: Vec<mysql_async::Row> =
                 match connection.query(format!("SHOW COLUMNS FROM {table}")).await {
                     Err(mysql_async::Error::Server(no)) if NO_SUCH_TABLE.contains(&no.code) => {
@@ -45,19 +48,20 @@ impl Mysql {
             let text = |row: &mysql_async::Row, at| row.get_opt(at).and_then(Result::ok);
             let listed = |row| Some(Listed { name: text(row, 0)?, kind: Kind(text(row, 1)?) });
             let columns = target.columns(&rows.iter().filter_map(listed).collect::<Vec<_>>())?;
-            let (key, hash) = (&columns.key.kind, &columns.hash.kind);
-            if !(key.is_integer() || key.is_binary() || key.is_text() || key.name() == "uuid") {
-                return Err(Failure::lasting("the key must be an integer, text, bytes or a UUID"));
-            }
-            let width = hash.width().ok_or_else(|| target.not_text(&hash.0))?;
-            return Ok((Self { connection, table, columns }, Some(width)));
+            let hash = &columns.hash.kind;
+            let width = match hash.name() {
+                "json" if columns.path.is_some() => None,
+                _ => Some(hash.width().ok_or_else(|| target.not_text(&hash.0))?),
+            };
+            let (shape, parts) =
+                (columns.shape(width), parts.into_iter().map(Into::into).collect());
+            return Ok((Self { connection, table, parts, columns }, shape));
         }
         Err(target.no_table())
     }
 
     pub(super) async fn count(&mut self) -> Result<(u64, u64), Failure> {
-        let (table, key) = (&self.table, name(&self.columns.key));
-        let sql = format!("SELECT count(*), count(DISTINCT {key}) FROM {table}");
+        let sql = self.columns.counting(&self.table, "`");
         Ok(self.connection.query_first(sql).await?.unwrap_or_default())
     }
 
@@ -65,61 +69,66 @@ impl Mysql {
         &mut self,
         after: Option<&Key>,
         most: u32,
-    ) -> Result<Vec<Row>, Failure> {
-        let Self { connection, table, columns: Columns { key, hash, salt } } = self;
-        let bound = after.map_or("IS NOT NULL".into(), |_| format!("> {}", key.kind.slot()));
-        let sql = format!(
-            "SELECT {key}, LEFT({}, {MAX_CELL_BYTES}), LEFT({}, {MAX_CELL_BYTES}) FROM {table} \
-             WHERE {key} {bound} ORDER BY {key} LIMIT {most}",
-            as_bytes(hash),
-            salt.as_ref().map_or("NULL".into(), as_bytes),
-            key = name(key),
-        );
-        let rows: Vec<(Value, Value, Value)> =
-            connection.exec(sql, Vec::from_iter(after.map(parameter))).await?;
-        let cell = |value, column: &Listed<Kind>| match value {
-            Value::Bytes(bytes) => Some(Cell { bytes, is_binary: column.kind.is_binary() }),
-            _ => None,
+    ) -> Result<Vec<Raw>, Failure> {
+        let salt_bytes = self.salt();
+        let Self { connection, table, columns, .. } = self;
+        let Columns { keys, hash, salt, others, .. } = &*columns;
+        // MariaDB uses no index for `(a, b) > (?, ?)`.
+        let beyond = |at: usize, key: &Listed<Kind>| {
+            let ties = String::from_iter(keys[..at].iter().map(|key| compare(key, "=") + " AND "));
+            ties + &compare(key, ">")
         };
-        let read = |(its_key, its_hash, its_salt)| {
-            let its_key = match its_key {
-                Value::Int(number) => Ok(Key::Integer(number.into())),
-                Value::UInt(number) => Ok(Key::Integer(number.into())),
-                Value::Bytes(bytes) if key.kind.is_binary() => Ok(Key::Bytes(bytes)),
-                other => from_value_opt(other).map(Key::Text),
+        let bound = match after {
+            Some(_) => columns.each_key(" OR ", beyond),
+            None => columns.each_key(" AND ", |_, key| name(key) + " IS NOT NULL"),
+        };
+        let given = after.iter().flat_map(|key| (1..=keys.len()).flat_map(|parts| &key.0[..parts]));
+        let others = others.iter().map(|it| format!(", LEFT({}, {MAX_OTHER_BYTES})", as_bytes(it)));
+        let sql = format!(
+            "SELECT LEFT({}, {}), {salt_bytes}, {}{} FROM {table} WHERE {bound} ORDER BY {} LIMIT {most}",
+            as_bytes(hash),
+            columns.hash_bytes(),
+            columns.each_key(", ", |_, key| key.kind.as_key(&name(key))),
+            String::from_iter(others),
+            columns.each_key(", ", |_, key| name(key)),
+        );
+        let rows: Vec<mysql_async::Row> =
+            connection.exec(sql, Vec::from_iter(given.map(parameter))).await?;
+        let read = |row: mysql_async::Row| {
+            let mut values = row.unwrap().into_iter();
+            let mut cell = |column: &Listed<Kind>| {
+                Some(Cell { bytes: bytes(values.next()?)?, is_binary: column.kind.is_binary() })
             };
-            Ok(Row {
-                key: its_key.map_err(|_| Failure::lasting("a key is not UTF-8"))?,
-                hash: cell(its_hash, hash),
-                salt: cell(its_salt, salt.as_ref().unwrap_or(hash)),
-            })
+            let (hash, salt) = (cell(hash), cell(salt.as_ref().unwrap_or(hash)));
+            let key = keys.iter().zip(&mut values).map(|(key, value)| part(value, &key.kind));
+            let key = Key(key.collect::<Result<_, _>>()?);
+            Ok(Raw { key, hash, salt, others: values.map(bytes).collect() })
         };
         rows.into_iter().map(read).collect()
     }
 
     /// One statement both compares and writes, so it is right in a table with no transactions too.
     pub(super) async fn write(&mut self, changes: &[Change]) -> Result<u64, Failure> {
-        let Self { connection, table, columns: Columns { key, hash, .. } } = self;
-        let slot = key.kind.slot();
-        let cases = |value| format!("WHEN {slot} THEN {value} ").repeat(changes.len());
-        let holding = format!(
-            "{key} IN ({}) AND {} = CASE {key} {} END",
-            vec![slot; changes.len()].join(","),
-            as_bytes(hash),
-            cases("UNHEX(?)"),
-            key = name(key),
-        );
+        let salt = self.salt();
+        let Self { connection, table, columns, .. } = self;
+        let (hash, row) = (&columns.hash, columns.each_key(" AND ", |_, key| compare(key, "=")));
+        let holding = format!("{row} AND {} = UNHEX(?) AND {salt} <=> UNHEX(?)", as_bytes(hash));
+        let holding = vec![holding; changes.len()].join(" OR ");
         let held = |value: fn(&Change) -> &[u8]| {
-            let keys = changes.iter().map(|change| parameter(&change.key));
-            keys.chain(changes.iter().flat_map(move |it| [parameter(&it.key), hex(value(it))]))
+            changes.iter().flat_map(move |it| {
+                let salt = it.salt.as_ref().map_or(Value::NULL, |salt| hex(&salt.bytes));
+                it.key.0.iter().map(parameter).chain([hex(value(it)), salt])
+            })
         };
-        let (column, values) = (name(hash), cases(hash.kind.slot()));
-        let update = format!(
-            "UPDATE {table} SET {column} = CASE {} {values} END WHERE {holding}",
-            name(key)
-        );
-        let new = changes.iter().flat_map(|Change { key, old, new }| {
-            [parameter(key), if old.is_binary { hex(new) } else { new.clone().into() }]
+        let values = format!("WHEN {row} THEN {} ", hash.kind.slot()).repeat(changes.len());
+        let update =
+            format!("UPDATE {table} SET {} = CASE {values} END WHERE {holding}", name(hash));
+        let new = changes.iter().flat_map(|Change { key, old, new, .. }| {
+            key.0.iter().map(parameter).chain([if old.is_binary {
+                hex(new)
+            } else {
+                new.clone().into()
+            }])
         });
         let mut transaction = connection.start_transaction(TxOpts::default()).await?;
         transaction.exec_drop(update, Vec::from_iter(new.chain(held(|it| &it.old.bytes)))).await?;
@@ -135,6 +144,29 @@ impl Mysql {
         Ok(changed)
     }
 
+    pub(super) async fn leftovers(&mut self) -> Result<Vec<String>, Failure> {
+        let Self { connection, table, parts, columns } = self;
+        let sql = "SELECT @@log_bin > 0, version() LIKE '%MariaDB%', EXISTS (SELECT 1 FROM information_schema.tables \
+            WHERE table_name = ? AND table_schema = coalesce(?, database()) AND table_type = 'SYSTEM VERSIONED')";
+        let names = (parts.last(), parts.iter().rev().nth(1));
+        let (has_binlog, is_mariadb, is_versioned) =
+            connection.exec_first(sql, names).await?.unwrap_or_default();
+        let column = name(&columns.hash);
+        let steps = [
+            (is_versioned, format!("DELETE HISTORY FROM {table}; -- the table is versioned, and its history has them all")),
+            (true, format!("OPTIMIZE TABLE {table}; -- its free space")),
+            (is_mariadb, format!("ANALYZE TABLE {table} PERSISTENT FOR COLUMNS ({column}) INDEXES (); -- the samples in mysql.column_stats")),
+            (!is_mariadb, format!("ANALYZE TABLE {table} DROP HISTOGRAM ON {column}; -- any samples")),
+            (has_binlog, "FLUSH BINARY LOGS; PURGE BINARY LOGS BEFORE now() + INTERVAL 1 SECOND; -- once every replica has read them".into()),
+        ];
+        Ok(steps.into_iter().filter_map(|(applies, step)| applies.then_some(step)).collect())
+    }
+
+    fn salt(&self) -> String {
+        let start = |salt| format!("LEFT({}, {MAX_CELL_BYTES})", as_bytes(salt));
+        self.columns.salt.as_ref().map_or("NULL".into(), start)
+    }
+
     pub(super) async fn close(self) {
         let _ = self.connection.disconnect().await;
     }
@@ -145,8 +177,13 @@ impl Kind {
         self.0.split(['(', ' ']).next().unwrap_or_default()
     }
 
-    fn is_integer(&self) -> bool {
-        matches!(self.name(), "tinyint" | "smallint" | "mediumint" | "int" | "bigint")
+    /// The form in which a key of this type is read, so that it compares as it is ordered.
+    fn as_key(&self, column: &str) -> String {
+        match self.name() {
+            "enum" | "set" | "bit" | "year" => format!("CAST({column} AS UNSIGNED)"),
+            "date" | "time" | "datetime" | "timestamp" => format!("CAST({column} AS CHAR)"),
+            _ => column.into(),
+        }
     }
 
     fn is_text(&self) -> bool {
@@ -158,8 +195,13 @@ impl Kind {
     }
 
     /// Bytes travel in hex, where no character set can touch them.
-    fn slot(&self) -> &'static str {
-        if self.is_binary() { "UNHEX(?)" } else { "?" }
+    /// A decimal would be compared with text as a float.
+    fn slot(&self) -> String {
+        match self.name() {
+            "decimal" => format!("CAST(? AS {})", self.0.split(' ').next().unwrap_or_default()),
+            _ if self.is_binary() => "UNHEX(?)".into(),
+            _ => "?".into(),
+        }
     }
 
     /// The most ASCII characters that are sure to come back as they were written.
@@ -169,7 +211,8 @@ impl Kind {
             "binary" => Some(0),
             "char" | "varchar" | "varbinary" => self.0.split(['(', ')']).nth(1)?.parse().ok(),
             "tinytext" | "tinyblob" => Some(255),
-            _ => (self.is_text() || self.is_binary()).then_some(16_383),
+            "text" | "blob" => Some(16_383),
+            _ => (self.is_text() || self.is_binary()).then_some(4_194_303),
         }
     }
 }
@@ -186,14 +229,36 @@ fn as_bytes(column: &Listed<Kind>) -> String {
     }
 }
 
-fn parameter(key: &Key) -> Value {
-    match key {
-        Key::Integer(number) => {
+fn compare(key: &Listed<Kind>, operator: &str) -> String {
+    format!("{} {operator} {}", name(key), key.kind.slot())
+}
+
+fn part(value: Value, kind: &Kind) -> Result<Part, Failure> {
+    Ok(match value {
+        Value::Int(number) => Part::Integer(number.into()),
+        Value::UInt(number) => Part::Integer(number.into()),
+        Value::Float(number) => Part::Real(number.into()),
+        Value::Double(number) => Part::Real(number),
+        Value::Bytes(bytes) if kind.is_binary() => Part::Bytes(bytes),
+        other => Part::Text(
+            from_value_opt(other).map_err(|_| Failure::lasting("a key is NULL, or not UTF-8"))?,
+        ),
+    })
+}
+
+fn parameter(part: &Part) -> Value {
+    match part {
+        Part::Integer(number) => {
             i64::try_from(*number).map_or(Value::UInt(*number as u64), Value::Int)
         }
-        Key::Text(text) => text.into(),
-        Key::Bytes(bytes) => hex(bytes),
+        Part::Real(number) => Value::Double(*number),
+        Part::Text(text) => text.into(),
+        Part::Bytes(bytes) => hex(bytes),
     }
+}
+
+fn bytes(value: Value) -> Option<Vec<u8>> {
+    if let Value::Bytes(bytes) = value { Some(bytes) } else { None }
 }
 
 fn hex(bytes: &[u8]) -> Value {
@@ -210,7 +275,7 @@ impl From<mysql_async::Error> for Failure {
             }
             Server(error) => Self::Lasting(error.message),
             Io(error) if error.to_string().contains("certificate") => Self::Lasting(format!(
-                "{error}\n  its certificate must name the URL's host; give its CA with ?ssl-ca=FILE"
+                "{error}\n  its certificate must name the URL's host, unless ssl-mode is VERIFY_CA; give its CA with ?ssl-ca=FILE"
             )),
             Io(error) => Self::Passing(error.to_string()),
             Driver(DriverError::NoClientSslFlagFromServer) => {

@@ -28,14 +28,18 @@ pub(super) fn options(url: &str, password: Option<&str>) -> Result<OptsBuilder, 
     }
     let is_local = host == "localhost" || host.parse().is_ok_and(|ip: IpAddr| ip.is_loopback());
     // Hashes cross this connection. So unless the URL says otherwise, one that leaves the host must
-    // have TLS, and TLS always checks the certificate and the name.
-    let has_tls = match mode.map(|mode| mode.to_ascii_lowercase()).as_deref() {
+    // have TLS, and TLS always checks the certificate.
+    let mode = mode.map(|mode| mode.to_ascii_lowercase());
+    // A public CA signs for anyone, so with one of those the name is checked regardless.
+    let ignores_name = mode.as_deref() == Some("verify_ca") && roots.is_some();
+    let has_tls = match mode.as_deref() {
         Some("disabled") => false,
         None | Some("preferred") => !is_local || roots.is_some() || certificate.is_some(),
         Some("required" | "verify_ca" | "verify_identity") => true,
         Some(_) => return Err("ssl-mode is not one that MySQL knows".into()),
     };
     let tls = (has_tls && socket.is_none()).then(|| tls(roots, certificate, key)).transpose()?;
+    let tls = if ignores_name { tls.map(for_any_name) } else { tls };
     let password = url.password().map(decode).or(password.map(str::to_owned));
     Ok(OptsBuilder::default()
         .ip_or_hostname(host)
@@ -46,6 +50,13 @@ pub(super) fn options(url: &str, password: Option<&str>) -> Result<OptsBuilder, 
         .pass(password.or_else(|| std::env::var("MYSQL_PWD").ok()))
         .db_name(Some(decode(database)))
         .ssl_opts(tls))
+}
+
+/// The driver passes over an error whose text has `NotValidForName`. rustls no longer writes that,
+/// but it does quote the name that was expected. It checks the name only after the chain.
+fn for_any_name(tls: SslOpts) -> SslOpts {
+    tls.with_danger_skip_domain_validation(true)
+        .with_danger_tls_hostname_override(Some("NotValidForName"))
 }
 
 fn tls(

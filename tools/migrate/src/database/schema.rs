@@ -2,18 +2,18 @@
 
 use zeroize::Zeroizing;
 
-use crate::Error;
+use super::rows::Reading;
 use crate::job::{Column, SaltColumn, is_named_like_a_salt, positions};
+use crate::limits::{MAX_CELL_BYTES, MAX_DOCUMENT_BYTES};
+use crate::{Error, Options};
 
 pub(crate) struct Target {
     pub(crate) location: String,
     pub(crate) password: Option<Zeroizing<String>>,
     pub(crate) table: String,
-    pub(crate) key: String,
+    pub(crate) keys: Vec<String>,
     pub(crate) column: String,
-    pub(crate) salt_column: SaltColumn,
-    /// Whether a scheme is named that takes no salt, so that one must not be overlooked.
-    pub(crate) expects_no_salt: bool,
+    pub(crate) options: Options,
 }
 
 /// A column in the catalogue, with what its database says of its type.
@@ -24,9 +24,51 @@ pub(super) struct Listed<T> {
 }
 
 pub(super) struct Columns<T> {
-    pub(super) key: Listed<T>,
+    pub(super) keys: Vec<Listed<T>>,
     pub(super) hash: Listed<T>,
+    /// The keys that lead to the hash, if its column holds JSON.
+    pub(super) path: Option<String>,
     pub(super) salt: Option<Listed<T>>,
+    /// The rest, if the options need them.
+    pub(super) others: Vec<Listed<T>>,
+}
+
+/// What a connection has learnt of the table.
+pub(super) struct Shape {
+    /// The most characters that the column holds.
+    pub(super) width: Option<usize>,
+    pub(super) reading: Reading,
+}
+
+impl<T> Columns<T> {
+    pub(super) fn shape(&self, width: Option<usize>) -> Shape {
+        let other_names = self.others.iter().map(|column| column.name.clone()).collect();
+        Shape { width, reading: Reading { path: self.path.clone(), other_names } }
+    }
+
+    /// How much of the column's value to ask for. It is more than any that can be converted.
+    pub(super) fn hash_bytes(&self) -> usize {
+        if self.path.is_some() { MAX_DOCUMENT_BYTES + 1 } else { MAX_CELL_BYTES }
+    }
+
+    /// The key's columns, as `spell` gives each with its place, with `glue` between them.
+    pub(super) fn each_key(
+        &self,
+        glue: &str,
+        spell: impl Fn(usize, &Listed<T>) -> String,
+    ) -> String {
+        Vec::from_iter(self.keys.iter().enumerate().map(|(at, key)| spell(at, key))).join(glue)
+    }
+
+    /// A query for the number of rows, and of keys that have no NULL.
+    pub(super) fn counting(&self, table: &str, mark: &str) -> String {
+        let keys = self.each_key(", ", |_, key| quote(&[&key.name], mark));
+        let whole = self.each_key(" AND ", |_, key| quote(&[&key.name], mark) + " IS NOT NULL");
+        format!(
+            "SELECT (SELECT count(*) FROM {table}), \
+             (SELECT count(*) FROM (SELECT DISTINCT {keys} FROM {table} WHERE {whole}) k)"
+        )
+    }
 }
 
 /// Its words never hold a password or a hash.
@@ -48,7 +90,15 @@ impl Target {
     }
 
     pub(super) fn not_text(&self, kind: &str) -> Failure {
-        Failure::Lasting(format!("`{}` is of type {kind}, and not text or bytes", self.column))
+        let hint = if kind.starts_with("json") {
+            "\n  add the keys that lead to the hash, as in COLUMN.KEY"
+        } else {
+            ""
+        };
+        Failure::Lasting(format!(
+            "`{}` is of type {kind}, and not text or bytes{hint}",
+            self.column
+        ))
     }
 
     pub(super) fn columns<T: Clone>(&self, all: &[Listed<T>]) -> Result<Columns<T>, Failure> {
@@ -61,12 +111,19 @@ impl Target {
                 names.clone().collect::<Vec<_>>().join(", ")
             ))),
         };
-        let (key, hash) = (find(&self.key)?, find(&self.column)?);
+        let keys = self.keys.iter().map(|key| find(key)).collect::<Result<Vec<_>, _>>()?;
+        let (hash, path) = match (find(&self.column), self.column.split_once('.')) {
+            (Err(absent), Some((column, path))) => {
+                (find(column).map_err(|_| absent)?, Some(path.into()))
+            }
+            (found, _) => (found?, None),
+        };
+        let expects_no_salt = self.options.schemes.iter().any(|scheme| !scheme.takes_salt());
         let is_suspect =
             |column: &&Listed<T>| is_named_like_a_salt(&column.name) && column.name != hash.name;
-        let salt = match &self.salt_column {
+        let salt = match &self.options.salt_column {
             SaltColumn::Unstated
-                if self.expects_no_salt && all.iter().filter(is_suspect).count() > 1 =>
+                if expects_no_salt && all.iter().filter(is_suspect).count() > 1 =>
             {
                 return Err(Failure::lasting(
                     "several columns have `salt` in their names\n  give --salt-column or --no-salt-column",
@@ -74,15 +131,22 @@ impl Target {
             }
             SaltColumn::Unstated => all.iter().find(is_suspect).cloned(),
             SaltColumn::Absent => None,
+            // It may be beside the hash, in the JSON.
+            SaltColumn::In(Column::Named(name)) if path.is_some() => find(name).ok(),
             SaltColumn::In(Column::Named(name)) => Some(find(name)?),
             SaltColumn::In(Column::Numbered(_)) => {
                 return Err(Failure::lasting("give the name of the column of salts"));
             }
         };
-        if hash.name == key.name || salt.as_ref().is_some_and(|salt| salt.name == hash.name) {
+        if keys.iter().chain(&salt).any(|column| column.name == hash.name) {
             return Err(Failure::lasting("the column of hashes cannot be the key or the salt too"));
         }
-        Ok(Columns { key, hash, salt })
+        let is_other = |column: &&Listed<T>| {
+            self.options.reads_other_columns()
+                && salt.iter().chain([&hash]).all(|it| it.name != column.name)
+        };
+        let others = all.iter().filter(is_other).cloned().collect();
+        Ok(Columns { keys, hash, path, salt, others })
     }
 }
 

@@ -3,24 +3,24 @@
 use std::time::Duration;
 
 use rusqlite::types::ValueRef;
-use rusqlite::{Connection, ErrorCode, OpenFlags, TransactionBehavior};
+use rusqlite::{
+    Connection, ErrorCode, OpenFlags, OptionalExtension, TransactionBehavior, params_from_iter,
+};
 
-use super::rows::{Cell, Change, Key, Row};
-use super::schema::{Columns, Failure, Listed, Target, quote};
-use crate::limits::MAX_CELL_BYTES;
+use super::rows::{Cell, Change, Key, Part, Raw};
+use super::schema::{Columns, Failure, Listed, Shape, Target, quote};
+use crate::limits::{MAX_CELL_BYTES, MAX_OTHER_BYTES};
 
 const BUSY_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub(super) struct Sqlite {
     connection: Connection,
     table: String,
-    key: String,
-    hash: String,
-    salt: String,
+    columns: Columns<()>,
 }
 
 impl Sqlite {
-    pub(super) fn open(target: &Target) -> Result<Self, Failure> {
+    pub(super) fn open(target: &Target) -> Result<(Self, Shape), Failure> {
         // SQLite's own words do not say what is wrong with a path.
         let path = &target.location;
         std::fs::metadata(path).map_err(|why| Failure::Lasting(format!("{path}: {why}")))?;
@@ -35,85 +35,130 @@ impl Sqlite {
         if all.is_empty() {
             return Err(target.no_table());
         }
-        if target.key == "rowid" && all.iter().all(|column| column.name != "rowid") {
+        if target.keys == ["rowid"] && all.iter().all(|column| column.name != "rowid") {
             all.push(Listed { name: "rowid".into(), kind: () });
         }
-        let Columns { key, hash, salt } = target.columns(&all)?;
-        // A name in double quotes would be taken for a string if there were no such column.
-        let name = |name: &str| quote(&[name], "`");
-        let salt = salt.map_or("NULL".into(), |salt| name(&salt.name));
-        let [table, key, hash] = [&target.table, &key.name, &hash.name].map(|it| name(it));
-        Ok(Self { connection, table, key, hash, salt })
+        let (table, columns) = (quote(&[&target.table], "`"), target.columns(&all)?);
+        let shape = columns.shape(None);
+        Ok((Self { connection, table, columns }, shape))
     }
 
     pub(super) fn count(&self) -> Result<(u64, u64), Failure> {
-        let Self { connection, table, key, .. } = self;
-        let sql = format!("SELECT count(*), count(DISTINCT {key}) FROM {table}");
-        let counts = connection.query_row(&sql, [], |row| Ok([row.get(0)?, row.get(1)?]))?;
+        let sql = self.columns.counting(&self.table, "`");
+        let counts = self.connection.query_row(&sql, [], |row| Ok([row.get(0)?, row.get(1)?]))?;
         Ok(counts.map(i64::unsigned_abs).into())
     }
 
-    pub(super) fn read(&self, after: Option<&Key>, most: u32) -> Result<Vec<Row>, Failure> {
-        let Self { connection, table, key, hash, salt } = self;
-        let bound = if after.is_some() { "> ?1" } else { "IS NOT NULL" };
+    pub(super) fn read(&self, after: Option<&Key>, most: u32) -> Result<Vec<Raw>, Failure> {
+        let Self { connection, table, columns } = self;
+        let keys = columns.each_key(", ", |_, key| name(key));
+        let bound = match after {
+            Some(_) => format!("({keys}) > ({})", columns.each_key(", ", |_, _| "?".into())),
+            None => columns.each_key(" AND ", |_, key| name(key) + " IS NOT NULL"),
+        };
+        let others = String::from_iter(columns.others.iter().map(|it| format!(", {}", name(it))));
         let mut statement = connection.prepare(&format!(
-            "SELECT {key}, {hash}, {salt} FROM {table} WHERE {key} {bound} ORDER BY {key} LIMIT {most}"
+            "SELECT {}, {}, {keys}{others} FROM {table} WHERE {bound} ORDER BY {keys} LIMIT {most}",
+            name(&columns.hash),
+            columns.salt.as_ref().map_or("NULL".into(), name),
         ))?;
-        let rows = statement.query(rusqlite::params_from_iter(after.map(parameter)))?;
+        let rows = statement.query(params_from_iter(after.into_iter().flat_map(parameters)))?;
         let read = |row: &rusqlite::Row| {
-            let key = match row.get_ref(0)? {
-                ValueRef::Integer(number) => Key::Integer(number.into()),
-                ValueRef::Blob(bytes) => Key::Bytes(bytes.into()),
-                _ => Key::Text(row.get(0).map_err(|_| {
-                    Failure::lasting("a key is neither an integer, UTF-8 text nor bytes")
-                })?),
-            };
-            Ok(Row { key, hash: cell(row.get_ref(1)?), salt: cell(row.get_ref(2)?) })
+            let end = 2 + columns.keys.len();
+            let other = |at| Ok(cell(row.get_ref(at)?, MAX_OTHER_BYTES).map(|cell| cell.bytes));
+            Ok(Raw {
+                hash: cell(row.get_ref(0)?, columns.hash_bytes()),
+                salt: cell(row.get_ref(1)?, MAX_CELL_BYTES),
+                key: Key((2..end).map(|at| part(row.get_ref(at)?)).collect::<Result<_, _>>()?),
+                others: (end..end + columns.others.len())
+                    .map(other)
+                    .collect::<Result<_, Failure>>()?,
+            })
         };
         rows.and_then(read).collect()
     }
 
     pub(super) fn write(&mut self, changes: &[Change]) -> Result<u64, Failure> {
-        let Self { connection, table, key, hash, .. } = self;
+        let Self { connection, table, columns } = self;
+        let (hash, salt) = (name(&columns.hash), columns.salt.as_ref().map_or("NULL".into(), name));
+        let row = columns.each_key(" AND ", |_, key| name(key) + " = ?");
         let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        let mut look =
+            transaction.prepare(&format!("SELECT {hash}, {salt} FROM {table} WHERE {row}"))?;
+        let mut holds = |change: &Change, value: &[u8]| {
+            let is_held = |row: &rusqlite::Row| {
+                let [hash, salt] = [row.get_ref(0)?, row.get_ref(1)?];
+                let salt = cell(salt, MAX_CELL_BYTES).map(|salt| salt.bytes);
+                Ok(hash == like(&change.old, value)
+                    && salt.as_ref() == change.salt.as_ref().map(|it| &it.bytes))
+            };
+            look.query_row(params_from_iter(parameters(&change.key)), is_held).optional()
+        };
         // A table's own ON CONFLICT REPLACE would delete a row.
-        let mut statement = transaction.prepare(&format!(
-            "UPDATE OR ABORT {table} SET {hash} = ?3 WHERE {key} = ?1 AND {hash} = ?2 COLLATE BINARY"
-        ))?;
-        let mut check = transaction.prepare(&format!(
-            "SELECT 1 FROM {table} WHERE {key} = ?1 AND {hash} = ?2 COLLATE BINARY"
-        ))?;
+        let mut update =
+            transaction.prepare(&format!("UPDATE OR ABORT {table} SET {hash} = ? WHERE {row}"))?;
         let mut changed = 0;
-        for Change { key, old, new } in changes {
-            let kind = if old.is_binary { ValueRef::Blob } else { ValueRef::Text };
-            let [old, new] = [&old.bytes, new].map(|bytes| kind(bytes));
-            if statement.execute([parameter(key), old, new])? > 0 {
-                check.exists([parameter(key), new])?.then_some(()).ok_or_else(Failure::altered)?;
+        for change @ Change { key, old, new, .. } in changes {
+            let values = [like(old, new)].into_iter().chain(parameters(key));
+            if holds(change, &old.bytes)? == Some(true)
+                && update.execute(params_from_iter(values))? > 0
+            {
+                holds(change, new)?.filter(|&is_held| is_held).ok_or_else(Failure::altered)?;
                 changed += 1;
             }
         }
-        drop((statement, check));
+        drop((look, update));
         transaction.commit()?;
         Ok(changed)
     }
-}
 
-fn parameter(key: &Key) -> ValueRef<'_> {
-    match key {
-        Key::Integer(number) => ValueRef::Integer(*number as i64),
-        Key::Text(text) => ValueRef::Text(text.as_bytes()),
-        Key::Bytes(bytes) => ValueRef::Blob(bytes),
+    /// In WAL mode the main file keeps its old pages until a checkpoint, so this makes one.
+    pub(super) fn leftovers(&self) -> Result<Vec<String>, Failure> {
+        const CHECKPOINT: &str = "PRAGMA wal_checkpoint(TRUNCATE)";
+        self.connection.query_row(CHECKPOINT, [], |_| Ok(()))?;
+        Ok(vec![
+            "VACUUM; -- the file's free pages".into(),
+            format!("{CHECKPOINT}; -- the log; never delete the -wal file, which holds commits"),
+        ])
     }
 }
 
-fn cell(value: ValueRef) -> Option<Cell> {
+/// A name in double quotes would be taken for a string if there were no such column.
+fn name(column: &Listed<()>) -> String {
+    quote(&[&column.name], "`")
+}
+
+fn parameters(key: &Key) -> impl Iterator<Item = ValueRef<'_>> {
+    key.0.iter().map(|part| match part {
+        Part::Integer(number) => ValueRef::Integer(*number as i64),
+        Part::Real(number) => ValueRef::Real(*number),
+        Part::Text(text) => ValueRef::Text(text.as_bytes()),
+        Part::Bytes(bytes) => ValueRef::Blob(bytes),
+    })
+}
+
+fn part(value: ValueRef) -> Result<Part, Failure> {
+    Ok(match value {
+        ValueRef::Integer(number) => Part::Integer(number.into()),
+        ValueRef::Real(number) => Part::Real(number),
+        ValueRef::Blob(bytes) => Part::Bytes(bytes.into()),
+        text => Part::Text(
+            text.as_str().map_err(|_| Failure::lasting("a key is NULL, or not UTF-8"))?.into(),
+        ),
+    })
+}
+
+/// `bytes` as a value of `cell`'s type.
+fn like<'a>(cell: &Cell, bytes: &'a [u8]) -> ValueRef<'a> {
+    if cell.is_binary { ValueRef::Blob(bytes) } else { ValueRef::Text(bytes) }
+}
+
+fn cell(value: ValueRef, most: usize) -> Option<Cell> {
     let bytes = match value {
         ValueRef::Null => return None,
         ValueRef::Integer(number) => number.to_string().into(),
         ValueRef::Real(number) => number.to_string().into(),
-        ValueRef::Text(bytes) | ValueRef::Blob(bytes) => {
-            bytes[..bytes.len().min(MAX_CELL_BYTES)].into()
-        }
+        ValueRef::Text(bytes) | ValueRef::Blob(bytes) => bytes[..bytes.len().min(most)].into(),
     };
     Some(Cell { bytes, is_binary: matches!(value, ValueRef::Blob(_)) })
 }

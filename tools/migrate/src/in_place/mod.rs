@@ -16,6 +16,7 @@ use self::survey::Survey;
 pub use self::survey::{Plan, Trial};
 use crate::convert::{Converter, Work};
 use crate::database::{Database, Target};
+use crate::doubts::Doubts;
 use crate::outcome::NO_PASSWORD;
 use crate::{Action, Error, Options, Progress};
 
@@ -33,7 +34,9 @@ pub struct InPlace {
     pub table: String,
     /// A column that tells every row from every other.
     pub key: String,
-    /// The column that holds the hashes.
+    /// The rest of a key that has several columns.
+    pub more_keys: Vec<String>,
+    /// The column that holds the hashes. If it holds JSON, the keys follow its name, joined by dots.
     pub column: String,
     /// How to read them.
     pub options: Options,
@@ -45,7 +48,16 @@ impl InPlace {
     /// With no password, no options and no trial.
     pub fn new(database: String, table: String, key: String, column: String) -> Self {
         let options = Options::default();
-        Self { database, password: None, table, key, column, options, trial: None }
+        Self {
+            database,
+            password: None,
+            table,
+            key,
+            more_keys: Vec::new(),
+            column,
+            options,
+            trial: None,
+        }
     }
 
     /// Says what [`run`](Self::run) would do. It writes nothing, and needs no service.
@@ -58,9 +70,10 @@ impl InPlace {
             let mut database = Database::open(self.target()).await?;
             let (options, trial) = (&self.options, self.trial.as_ref());
             let survey = Survey { plan: &plan, options, trial, converter: None };
-            let report = survey.run(&mut database, &mut on_progress).await;
+            let mut doubts = Doubts::new(options, matches!(plan, Plan::Blind { .. }));
+            let report = survey.run(&mut database, &mut doubts, &mut on_progress).await;
             database.close().await;
-            report
+            Ok(report?.with_warnings(doubts))
         })
     }
 
@@ -96,14 +109,17 @@ impl InPlace {
         };
         let (options, trial) = (&converter.options, self.trial.as_ref());
         let survey = Survey { plan: &plan, options, trial, converter: Some(&converter) };
-        let foreseen = survey.run(database, on_progress).await?;
+        let mut doubts = converter.doubts();
+        let foreseen = survey.run(database, &mut doubts, on_progress).await?;
         foreseen.check_width()?;
+        doubts.tell();
 
-        let pass = Pass { converter, rows: foreseen.tally.rows };
-        let mut report = pass.run(database, on_progress).await?;
+        let (rows, expected) = (foreseen.tally.rows, foreseen.tally.converted.values().sum());
+        let pass = Pass { converter, rows, expected };
+        let mut report = pass.run(database, &mut doubts, on_progress).await?;
         for _ in 1..MAX_PASSES {
             if report.unsettled > 0 {
-                report.add(pass.run(database, on_progress).await?);
+                report.add(pass.run(database, &mut doubts, on_progress).await?);
             }
         }
         // Where an earlier run has done the rest, the key is right and the rows are to be listed.
@@ -111,7 +127,10 @@ impl InPlace {
         if report.tally.has_other_key && report.tally.converted.is_empty() && !is_begun {
             return Err(Error::WrongKey);
         }
-        Ok(report)
+        if matches!(plan, Plan::Blind { .. }) {
+            report.leftovers = database.leftovers().await?;
+        }
+        Ok(report.with_warnings(doubts))
     }
 
     fn target(&self) -> Target {
@@ -119,10 +138,9 @@ impl InPlace {
             location: self.database.clone(),
             password: self.password.clone(),
             table: self.table.clone(),
-            key: self.key.clone(),
+            keys: [std::slice::from_ref(&self.key), &self.more_keys].concat(),
             column: self.column.clone(),
-            salt_column: self.options.salt_column.clone(),
-            expects_no_salt: self.options.schemes.iter().any(|scheme| !scheme.takes_salt()),
+            options: self.options.clone(),
         }
     }
 }

@@ -10,6 +10,7 @@ use tokio::time::timeout;
 use super::report::InPlaceReport;
 use crate::convert::Converter;
 use crate::database::{Change, Database, Row};
+use crate::doubts::Doubts;
 use crate::limits::PROGRESS_INTERVAL;
 use crate::outcome::Outcome;
 use crate::pace::Paced;
@@ -22,6 +23,8 @@ pub(super) struct Pass {
     pub(super) converter: Arc<Converter>,
     /// About how many rows there are.
     pub(super) rows: u64,
+    /// How many of them the survey found to convert.
+    pub(super) expected: u64,
 }
 
 type Batch = Vec<(Row, JoinHandle<Result<Outcome, blindhash_client::Error>>)>;
@@ -30,6 +33,7 @@ impl Pass {
     pub(super) async fn run(
         &self,
         database: &mut Database,
+        doubts: &mut Doubts,
         on_progress: &mut dyn FnMut(Progress),
     ) -> Result<InPlaceReport, Error> {
         // Under a low rate, a crash still loses only a second's work.
@@ -44,17 +48,27 @@ impl Pass {
                 shown_at = Instant::now();
             }
         };
-        let mut batch = self.start(database.read(None, most).await?);
+        let mut batch = self.start(database.read(None, most).await?, doubts)?;
         while let Some((last, _)) = batch.last() {
-            let next = self.start(database.read(Some(&last.key), most).await?);
+            // New rows may be added at the end faster than they are converted.
+            if report.unsettled > self.expected + u64::from(most) {
+                batch.iter().for_each(|(_, task)| task.abort());
+                (report.is_outrun, report.tally.rows) = (true, report.tally.rows.max(self.rows));
+                break;
+            }
+            let next = self.start(database.read(Some(&last.key), most).await?, doubts)?;
             finish(std::mem::replace(&mut batch, next), database, &mut report, &mut show).await?;
         }
         Ok(report)
     }
 
-    fn start(&self, rows: Vec<Row>) -> Batch {
+    fn start(&self, rows: Vec<Row>, doubts: &mut Doubts) -> Result<Batch, Error> {
+        // The application may have stored another kind since the survey.
+        rows.iter().flat_map(|row| &row.value).try_for_each(|value| doubts.note(value))?;
+        doubts.check()?;
+        doubts.tell();
         let start = |row: Row| {
-            let (converter, value) = (Arc::clone(&self.converter), row.value());
+            let (converter, value) = (Arc::clone(&self.converter), row.value.clone());
             let task = tokio::spawn(async move {
                 match value {
                     Ok(value) => converter.convert(&value).await,
@@ -63,7 +77,7 @@ impl Pass {
             });
             (row, task)
         };
-        rows.into_iter().map(start).collect()
+        Ok(rows.into_iter().map(start).collect())
     }
 }
 
@@ -83,9 +97,10 @@ async fn finish(
             }
         };
         match joined.map_err(|reason| Error::Stopped { row: report.tally.rows + 1, reason })? {
-            Outcome::Converted { scheme, text } => {
+            Outcome::Converted { scheme, text, needs_package } => {
                 report.tally.rows += 1;
-                report.tally.longest = report.tally.longest.max(text.len());
+                report.tally.needing_package += u64::from(needs_package);
+                report.tally.longest = report.tally.longest.max(row.frame_bytes() + text.len());
                 changes.entry(scheme).or_default().extend(row.change(text));
             }
             outcome => report.count(&row.key, &outcome)?,

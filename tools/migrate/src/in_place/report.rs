@@ -6,6 +6,7 @@ use std::io::{self, BufReader, BufWriter, Seek};
 use serde::{Deserialize, Serialize};
 
 use crate::database::Key;
+use crate::doubts::Doubts;
 use crate::outcome::Outcome;
 use crate::{Error, Tally};
 
@@ -21,6 +22,12 @@ pub struct InPlaceReport {
     pub unsettled: u64,
     /// The most characters that the column holds, if it has a limit.
     pub width: Option<usize>,
+    /// Whether the last reading was given up, since values arrived as fast as they were converted.
+    pub is_outrun: bool,
+    /// After blinding, the statements that remove the old hashes which the database keeps elsewhere.
+    pub leftovers: Vec<String>,
+    /// What [`Options::on_warning`](crate::Options::on_warning) was given, or would be.
+    pub warnings: Vec<String>,
     /// In a file with no name, because there may be millions.
     left: Option<BufWriter<File>>,
 }
@@ -29,7 +36,7 @@ pub struct InPlaceReport {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct LeftKey {
-    /// Its key. Bytes are in hex.
+    /// Its key. Bytes are in hex, and several columns are joined by commas.
     pub key: String,
     /// Why. It never holds the value.
     pub reason: String,
@@ -53,7 +60,20 @@ impl InPlaceReport {
     }
 
     pub(super) fn new(width: Option<usize>) -> Self {
-        Self { tally: Tally::default(), overtaken: 0, unsettled: 0, width, left: None }
+        Self {
+            tally: Tally::default(),
+            overtaken: 0,
+            unsettled: 0,
+            width,
+            is_outrun: false,
+            leftovers: Vec::new(),
+            warnings: Vec::new(),
+            left: None,
+        }
+    }
+
+    pub(super) fn with_warnings(self, doubts: Doubts) -> Self {
+        Self { warnings: doubts.into_warnings(), ..self }
     }
 
     pub(super) fn count(&mut self, key: &Key, outcome: &Outcome) -> Result<(), Error> {
@@ -76,6 +96,8 @@ impl InPlaceReport {
         }
         self.overtaken += later.overtaken;
         (self.tally.rows, self.tally.left) = (later.tally.rows, later.tally.left);
-        (self.unsettled, self.left) = (later.unsettled, later.left);
+        self.tally.needing_package = later.tally.needing_package;
+        (self.unsettled, self.is_outrun, self.left) =
+            (later.unsettled, later.is_outrun, later.left);
     }
 }

@@ -6,10 +6,11 @@ use blindhash_client::{EscrowSecretKey, Record};
 use zeroize::Zeroizing;
 
 use super::report::InPlaceReport;
-use crate::convert::{ALREADY_BLINDED, Converter, DJANGO_PREFIX, PREFIXED, is_for_django};
+use crate::convert::{ALREADY_BLINDED, Converter, DJANGO_PREFIX, PREFIXED, is_for_django, unblind};
 use crate::database::Database;
+use crate::doubts::Doubts;
 use crate::limits::PROGRESS_INTERVAL;
-use crate::outcome::{NO_PASSWORD, NOT_BLINDED, Outcome};
+use crate::outcome::{NO_PASSWORD, NOT_SELECTED, Outcome};
 use crate::value::{Stored, Value};
 use crate::{Error, Options, Progress};
 
@@ -39,7 +40,7 @@ pub enum Plan {
 /// An account whose password is known. A hash does not show a pepper, or the order of salt and
 /// password, but a mismatch does.
 pub struct Trial {
-    /// Its row's key. Bytes are in lower-case hex.
+    /// Its row's key. Bytes are in lower-case hex, and several columns are joined by commas.
     pub key: String,
     /// Its password.
     pub password: Zeroizing<Vec<u8>>,
@@ -53,13 +54,14 @@ pub(super) struct Survey<'a> {
     pub(super) converter: Option<&'a Converter>,
 }
 
-/// The scheme and the new value's length, or else why the row would stay as it is.
+/// The scheme and the new value's length, or else the outcome itself, where no service has a part in it.
 type Foreseen = Result<(&'static str, usize), Outcome>;
 
 impl Survey<'_> {
     pub(super) async fn run(
         &self,
         database: &mut Database,
+        doubts: &mut Doubts,
         on_progress: &mut dyn FnMut(Progress),
     ) -> Result<InPlaceReport, Error> {
         let all = database.count().await?;
@@ -70,14 +72,16 @@ impl Survey<'_> {
             let Some(last) = rows.last() else { break };
             after = Some(last.key.clone());
             for row in rows {
-                let value = row.value();
                 if let Some(trial) = untried.take_if(|trial| trial.key == row.key.to_string()) {
-                    self.try_password(value.clone(), trial).await.map_err(Error::Trial)?;
+                    self.try_password(row.value.clone(), trial).await.map_err(Error::Trial)?;
+                    row.value.iter().for_each(|value| doubts.note_trial(value));
                 }
-                match value.map_err(Outcome::Left).and_then(|value| self.foresee(&value)) {
+                row.value.iter().try_for_each(|value| doubts.note(value))?;
+                let value = row.value.as_ref().map_err(|reason| Outcome::Left(reason.clone()));
+                match value.and_then(|value| self.foresee(value)) {
                     Ok((scheme, bytes)) => {
                         report.tally.rows += 1;
-                        report.tally.count_converted(scheme, 1, bytes);
+                        report.tally.count_converted(scheme, 1, row.frame_bytes() + bytes);
                     }
                     Err(outcome) => report.count(&row.key, &outcome)?,
                 }
@@ -94,6 +98,7 @@ impl Survey<'_> {
                 report.tally.rows
             )));
         }
+        doubts.check_all()?;
         untried.map_or(Ok(report), |_| Err(Error::Trial("no row has that key".into())))
     }
 
@@ -101,28 +106,32 @@ impl Survey<'_> {
         let version = self.converter.map(|converter| converter.latest);
         let prefix = if self.options.for_django { DJANGO_PREFIX.len() } else { 0 };
         let lacks_prefix = |record: &Record| prefix > 0 && !is_for_django(record);
-        // Opening is most of the work, so a run that will open each record does not do it twice.
-        let open = |record: &Record, key| match self.converter {
-            Some(_) => Ok(0),
-            None => record.unblind(key).map(|hash| hash.expose().len()).map_err(Outcome::Unopened),
-        };
         match (self.plan, value.stored()) {
+            _ if !value.is_selected(self.options) => Err(Outcome::Skipped(NOT_SELECTED)),
             (_, Stored::NoPassword) => Err(Outcome::Skipped(NO_PASSWORD)),
             (_, Stored::BadRecord(error)) => Err(Outcome::Left(error.to_string())),
             (Plan::Blind { has_escrow }, Stored::NotARecord) => {
                 let hash = value.hash(self.options).map_err(Outcome::Left)?;
                 Ok((hash.scheme(), prefix + hash.record_bytes(version.unwrap_or(1), *has_escrow)))
             }
-            (_, Stored::NotARecord) => Err(Outcome::Skipped(NOT_BLINDED)),
+            (plan, Stored::NotARecord) => {
+                Err(value.not_blinded(self.options, matches!(plan, Plan::Unblind { .. })))
+            }
             (Plan::Blind { .. }, Stored::Record(record)) if lacks_prefix(&record) => {
                 Ok((PREFIXED, prefix + record.to_string().len()))
             }
             (Plan::Blind { .. }, Stored::Record(_)) => Err(Outcome::Skipped(ALREADY_BLINDED)),
+            // Opening is most of the work, so a run that will open each record does not do it twice.
+            (Plan::Unblind { .. }, Stored::Record(record)) if self.converter.is_some() => {
+                Ok((record.function(), 0))
+            }
             (Plan::Unblind { key }, Stored::Record(record)) => {
-                Ok((record.function(), open(&record, key)?))
+                Err(unblind(&record, key, self.options).unwrap_or_else(Outcome::Unopened))
             }
             (Plan::Reblind { key }, Stored::Record(record)) => {
-                open(&record, key)?;
+                if self.converter.is_none() {
+                    record.unblind(key).map_err(Outcome::Unopened)?;
+                }
                 let [old, new] = [record.version(), version.unwrap_or(record.version())];
                 let digits = (new.ilog10().saturating_sub(old.ilog10())) as usize;
                 let prefix = if lacks_prefix(&record) { prefix } else { 0 };

@@ -14,6 +14,8 @@ pub(super) struct Layout {
     pub(super) columns: usize,
     pub(super) index: usize,
     pub(super) salts: Vec<usize>,
+    /// The places and names of the other columns that are read.
+    pub(super) others: Vec<(usize, String)>,
 }
 
 impl Layout {
@@ -108,7 +110,13 @@ impl Layout {
             ));
         }
         let salt = self.salts.iter().find_map(|&index| salt(row, all.get(index)?));
-        let value = Value { text, salt };
+        let mut value = Value { text, salt, others: Vec::new() };
+        for (index, name) in &self.others {
+            value.add_other(
+                name,
+                &all.get(*index).map(|field| field.value(row)).unwrap_or_default(),
+            );
+        }
         let style =
             if field.is_quoted { Style::Quoted } else { Style::Bare { delimiter: self.delimiter } };
         Content::Cell(Cell { value, span: field.span.clone(), style })

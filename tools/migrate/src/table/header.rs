@@ -11,7 +11,7 @@ use super::strays::{holds_a_hash, is_dense};
 use crate::job::{is_named_like_a_salt, positions};
 use crate::limits::HEADER_SEARCH_LINES;
 use crate::value::looks_like_a_hash;
-use crate::{Column, SaltColumn, TableError};
+use crate::{Column, Options, SaltColumn, TableError};
 
 const DELIMITERS: [u8; 4] = *b"\t,;|";
 
@@ -26,13 +26,21 @@ struct Reading {
 pub(super) fn find(
     sample: Text,
     column: &Column,
-    salt: &SaltColumn,
+    options: &Options,
     lone_delimiter: u8,
 ) -> Result<(Layout, usize), TableError> {
     let layout = |reading: &Reading, index| -> Result<Layout, TableError> {
         let columns = reading.values.len();
         let delimiter = if columns == 1 { lone_delimiter } else { reading.delimiter };
-        Ok(Layout { delimiter, columns, index, salts: reading.salt(salt, index)? })
+        let salts = reading.salt(&options.salt_column, index)?;
+        let name = |at: usize| match column {
+            Column::Named(_) => (at, reading.values[at].clone()),
+            Column::Numbered(_) => (at, (at + 1).to_string()),
+        };
+        let is_other =
+            |at: &usize| options.reads_other_columns() && *at != index && !salts.contains(at);
+        let others = (0..columns).filter(is_other).map(name).collect();
+        Ok(Layout { delimiter, columns, index, salts, others })
     };
     let name = match column {
         Column::Named(name) => name.trim(),

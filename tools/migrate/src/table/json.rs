@@ -2,8 +2,11 @@
 //! either within other objects. Arrays have no part in a key's path.
 
 use serde::de::IgnoredAny;
+use serde_json::Deserializer;
+use serde_json::de::Read;
 
 use super::json_object::Keys;
+use super::not_numbers::Masked;
 use super::{Content, NeedMore, Text, is_blank};
 use crate::TableError;
 use crate::job::positions;
@@ -167,7 +170,14 @@ pub(super) fn starts_lower(sample: Text) -> bool {
 
 /// The length of the value at the start of `text`, unless it is not JSON.
 fn value_bytes(text: Text) -> Result<Option<usize>, NeedMore> {
-    let mut values = serde_json::Deserializer::from_slice(text.bytes).into_iter::<IgnoredAny>();
+    match measure(text, Deserializer::from_slice(text.bytes))? {
+        None => measure(text, Deserializer::from_reader(Masked::new(text.bytes))),
+        bytes => Ok(bytes),
+    }
+}
+
+fn measure<'a>(text: Text, json: Deserializer<impl Read<'a>>) -> Result<Option<usize>, NeedMore> {
+    let mut values = json.into_iter::<IgnoredAny>();
     match values.next() {
         // A number may go on.
         Some(Ok(_)) if values.byte_offset() == text.bytes.len() && !text.is_all => Err(NeedMore),

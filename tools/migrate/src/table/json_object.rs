@@ -7,21 +7,29 @@ use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::Value as Json;
 use serde_json::value::RawValue;
 
+use super::not_numbers::Masked;
 use super::{Cell, Content, Style};
 use crate::job::{is_named_like_a_salt, positions};
 use crate::value::{Salt, Value, looks_like_a_hash};
-use crate::{Column, SaltColumn};
+use crate::{Column, Options, SaltColumn};
 
 #[derive(Debug)]
 pub(super) struct Keys {
-    pub(super) hash: String,
-    pub(super) salt: SaltColumn,
+    hash: String,
+    salt: SaltColumn,
+    reads_others: bool,
 }
 
 impl Keys {
+    pub(super) fn new(hash: &str, options: &Options) -> Self {
+        let (salt, reads_others) = (options.salt_column.clone(), options.reads_other_columns());
+        Self { hash: hash.into(), salt, reads_others }
+    }
+
     /// `parents` lead to the object.
     pub(super) fn content(&self, object: &[u8], parents: &[String]) -> Content {
-        let object = same_length_utf8(object);
+        let masked = Vec::from_iter(Masked::new(object));
+        let object = same_length_utf8(&masked);
         let Ok(Members(members)) = serde_json::from_str(&object) else {
             return Content::Unreadable("it is not one JSON object".into());
         };
@@ -50,8 +58,16 @@ impl Keys {
         let start = raw.as_ptr().addr() - object.as_ptr().addr();
         match serde_json::from_str::<Option<String>>(raw).map(Option::unwrap_or_default) {
             Ok(text) if text.is_ascii() && !text.contains('\x7f') => {
-                let (value, span) = (Value { text, salt }, start..start + raw.len());
-                Content::Cell(Cell { value, span, style: Style::Json })
+                let mut value = Value { text, salt, others: Vec::new() };
+                let others = members
+                    .iter()
+                    .filter(|(name, _)| self.reads_others && !is_named_like_a_salt(name));
+                for (name, raw) in others.filter(|(name, _)| *name != members[index].0) {
+                    let text = serde_json::from_str::<Option<String>>(raw.get());
+                    value
+                        .add_other(name, &text.map_or(raw.get().into(), Option::unwrap_or_default));
+                }
+                Content::Cell(Cell { value, span: start..start + raw.len(), style: Style::Json })
             }
             _ => Content::Unreadable("its value is neither an ASCII string nor null".into()),
         }

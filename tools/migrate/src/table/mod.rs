@@ -4,17 +4,19 @@
 //! code page cannot be rebuilt. A database tells NULL from an empty string by just those.
 
 mod delimited;
+pub(crate) mod document;
 mod fields;
 mod header;
 mod json;
 mod json_object;
+mod not_numbers;
 mod source;
 mod strays;
 #[cfg(test)]
 mod tests;
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{Cursor, Read};
 use std::ops::Range;
 use std::path::Path;
 
@@ -25,7 +27,7 @@ pub(crate) use self::source::Encoding;
 use self::source::Source;
 use crate::limits::MAX_ROW_BYTES;
 use crate::value::Value;
-use crate::{Column, SaltColumn, TableError};
+use crate::{Column, Options, TableError};
 
 /// How much of the start of a file is looked at to learn its format.
 const SAMPLE_BYTES: usize = 1_000_000;
@@ -92,12 +94,12 @@ impl Table {
     pub(crate) fn open(
         path: &Path,
         column: &Column,
-        salt: &SaltColumn,
+        options: &Options,
     ) -> Result<Self, TableError> {
         let file = File::open(path)?;
         let length = Some(file.metadata()?).filter(|m| m.is_file()).map(|m| m.len());
         let is_csv = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("csv"));
-        Self::new(Box::new(file), length, if is_csv { b',' } else { b'\t' }, column, salt)
+        Self::new(Box::new(file), length, if is_csv { b',' } else { b'\t' }, column, options)
     }
 
     /// `lone_delimiter` is for a table of one column, which does not show its own.
@@ -106,7 +108,7 @@ impl Table {
         length: Option<u64>,
         lone_delimiter: u8,
         column: &Column,
-        salt: &SaltColumn,
+        options: &Options,
     ) -> Result<Self, TableError> {
         let mut source = Source::new(reader, length)?;
         source.fill(SAMPLE_BYTES)?;
@@ -117,14 +119,12 @@ impl Table {
         }
         let newline = newline(bytes);
         let sample = Text { bytes, is_all: source.is_at_end(), newline };
-        let json = |path: &str| {
-            let keys = |key: &str| Keys { hash: key.into(), salt: salt.clone() };
-            (Format::Json(Json::new(path, keys, sample)), 0)
-        };
+        let json =
+            |path: &str| (Format::Json(Json::new(path, |key| Keys::new(key, options), sample)), 0);
         let (format, header_bytes) = match (json::recognize(sample), column) {
             (true, Column::Named(path)) => json(path),
             (true, Column::Numbered(_)) => return Err(TableError::NumberedJson),
-            (false, _) => match header::find(sample, column, salt, lone_delimiter) {
+            (false, _) => match header::find(sample, column, options, lone_delimiter) {
                 Ok((layout, header_bytes)) => (Format::Delimited(layout), header_bytes),
                 Err(TableError::NoColumn { name, .. }) if json::starts_lower(sample) => json(&name),
                 Err(error) => return Err(error),
@@ -184,6 +184,24 @@ impl Table {
     }
 }
 
+/// `input` put together again from its rows: as they were, and with `value` in each cell. It is for the fuzzer.
+pub fn split(
+    input: &[u8],
+    column: &Column,
+    options: &Options,
+    value: &str,
+) -> Result<[Vec<u8>; 2], TableError> {
+    let mut table = Table::new(Box::new(Cursor::new(input.to_vec())), None, b',', column, options)?;
+    let [mut same, mut changed] = [Vec::new(), Vec::new()];
+    while let Some(Row { bytes, content, .. }) = table.next_row()? {
+        table.encoding().write(&bytes, &mut same)?;
+        let bytes =
+            if let Content::Cell(cell) = content { cell.replace(&bytes, value) } else { bytes };
+        table.encoding().write(&bytes, &mut changed)?;
+    }
+    Ok([same, changed])
+}
+
 impl Cell {
     /// The row with `value` in this cell, quoted if the old value was or the new one must be.
     pub(crate) fn replace(&self, row: &[u8], value: &str) -> Vec<u8> {
@@ -217,8 +235,16 @@ fn needs_quotes(value: &str, delimiter: u8) -> bool {
 }
 
 /// Lines end in LF, with or without a CR, unless the first ends in CR alone as on an old Mac.
+/// A line end between quotes is part of a value.
 fn newline(sample: &[u8]) -> u8 {
-    let mut from_break = sample.iter().skip_while(|byte| !b"\r\n".contains(byte)).peekable();
+    let is_break = |byte: &u8| b"\r\n".contains(byte);
+    let mut is_quoted = false;
+    let unquoted = sample.iter().position(|byte| {
+        is_quoted ^= *byte == b'"';
+        !is_quoted && is_break(byte)
+    });
+    let mut from_break =
+        sample[unquoted.unwrap_or(0)..].iter().skip_while(|byte| !is_break(byte)).peekable();
     let has_break = from_break.peek().is_some();
     if has_break && from_break.find(|&&byte| byte != b'\r') != Some(&b'\n') { b'\r' } else { b'\n' }
 }

@@ -1,5 +1,3 @@
-use std::io::Cursor;
-
 use super::*;
 
 const HASH: &str = "$argon2id$v=19$m=8,t=1,p=1$c2FsdHNhbHQ$AAAAAA";
@@ -11,13 +9,8 @@ fn named() -> Column {
 }
 
 fn rows(input: &[u8], column: &Column) -> Result<(Encoding, Vec<Row>), TableError> {
-    let mut table = Table::new(
-        Box::new(Cursor::new(input.to_vec())),
-        None,
-        b',',
-        column,
-        &SaltColumn::Unstated,
-    )?;
+    let mut table =
+        Table::new(Box::new(Cursor::new(input.to_vec())), None, b',', column, &Options::default())?;
     let rows = std::iter::from_fn(|| table.next_row().transpose()).collect::<Result<_, _>>()?;
     Ok((table.encoding(), rows))
 }
@@ -249,4 +242,27 @@ fn no_byte_of_a_garbled_file_is_lost() {
         let Ok((_, rows)) = rows(&input, &named()) else { continue };
         assert_eq!(rows.into_iter().flat_map(|row| row.bytes).collect::<Vec<_>>(), input);
     }
+}
+
+#[test]
+fn a_line_end_between_quotes_is_not_the_files() {
+    let third = Column::Numbered(3.try_into().unwrap());
+    for (within, between) in [("\r", "\n"), ("\r", "\r\n"), ("\n", "\r")] {
+        let rows = [
+            format!("7,\"a{within}b\",{BCRYPT}"),
+            format!("8,c,{BCRYPT}"),
+            format!("9,d,{BCRYPT}"),
+        ];
+        assert_eq!(read(rows.join(between).as_bytes(), &third), [BCRYPT; 3]);
+    }
+}
+
+#[test]
+fn pythons_words_for_what_is_no_number_are_passed_over() {
+    let rows = r#"[{
+        "a": NaN, "b": [-Infinity, Infinity, -1], "c": "\"NaN", "password": "NaN"
+    }, {"password": "y"}]"#;
+    assert_eq!(values(rows), ["NaN", "y"]);
+    assert_eq!(read(br#"{"mean": NaN, "u": [{"p": "x"}]}"#, &Column::Named("u.p".into())), ["x"]);
+    assert_eq!(values(r#"{"password": NaN}"#), ["?1"]);
 }

@@ -3,8 +3,11 @@
 #![allow(clippy::unwrap_used)]
 
 mod databases;
+mod frameworks;
+mod guesses;
 mod in_place;
 mod interruptions;
+mod leftovers;
 mod live;
 mod migration;
 mod operator;
@@ -12,4 +15,5 @@ mod passwords;
 mod refusals;
 mod schemes;
 mod servers;
+mod shapes;
 mod theft;

@@ -63,6 +63,9 @@ fn postgres_hides_no_row_and_a_locked_one_is_waited_for() {
     );
     let line = db.line("blind", SEAL);
     operator.run(&line.replace("postgres@", "app@")).expect(2, "row security may hide rows");
+    db.sql("CREATE VIEW seen WITH (security_invoker) AS TABLE users; GRANT ALL ON seen TO app");
+    let through_a_view = line.replace("postgres@", "app@").replace("users", "seen");
+    operator.run(&through_a_view).expect(2, "row security may hide rows");
 
     db.sql(
         "CREATE FUNCTION veto() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NULL; END';
@@ -81,4 +84,35 @@ fn postgres_hides_no_row_and_a_locked_one_is_waited_for() {
     wait_until("it gives way", || server.log().contains("lock timeout"));
     db.sql(&format!("SELECT pg_terminate_backend(pid) {sleeper}"));
     assert_eq!((process.wait(), db.blinded_rows()), (0, 1));
+}
+
+#[test]
+#[ignore = "needs MariaDB and openssl"]
+fn verify_ca_checks_the_ca_and_not_the_name_and_ed25519_logs_in() {
+    let operator = Operator::start();
+    for name in ["db", "other"] {
+        let line = format!(
+            "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=unnamed -keyout {name}.key -out {name}.crt \
+             -addext basicConstraints=critical,CA:FALSE"
+        );
+        Run::of(operator.program(&line), b"").expect(0, "");
+    }
+    let flags = [("cert", "db.crt"), ("key", "db.key")]
+        .map(|(flag, file)| format!("--ssl-{flag}={}", operator.path(file).display()));
+    let db = Live::Mariadb(Mariadb::new(&flags));
+    db.fill("text", &[format!("'{BCRYPT}'")]);
+    db.sql(
+        "INSTALL SONAME 'auth_ed25519';
+         CREATE USER app IDENTIFIED VIA ed25519 USING PASSWORD('s3cret') REQUIRE SSL;
+         GRANT SELECT, UPDATE ON users TO app",
+    );
+    operator.write("password", "s3cret");
+    let run = |query: &str| {
+        let line = db.line("blind", "--no-escrow --database-password-file password");
+        operator.run(&line.replace("/app", &format!("/app?{query}")).replace("root@", "app@"))
+    };
+    run("ssl-ca=db.crt").expect(2, "unless ssl-mode is VERIFY_CA");
+    run("ssl-ca=other.crt&ssl-mode=VERIFY_CA").expect(2, "certificate");
+    run("ssl-mode=VERIFY_CA").expect(2, "certificate");
+    run("ssl-ca=db.crt&ssl-mode=VERIFY_CA").expect(0, "1 blinded");
 }
