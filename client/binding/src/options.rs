@@ -107,7 +107,8 @@ impl Options {
             }
             "leaving" if value.flag()? => self.builder.leaving(),
             "even_failures" if value.flag()? => self.builder.even_failures(),
-            "leaving" | "even_failures" => self.builder,
+            "leaving" => self.builder.staying(),
+            "even_failures" => self.builder,
             "proxy" => self.builder.proxy(value.text()?),
             "max_connections" => self.builder.max_connections(value.count()? as usize),
             "fallback_urls" => {

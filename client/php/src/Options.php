@@ -86,7 +86,8 @@ final class Options
     public static function withVariables(#[SensitiveParameter] array $options): array
     {
         foreach (self::VARIABLES as $name => $variable) {
-            $value = ($options[$name] ?? null) ?: self::variable($variable);
+            $isGiven = ($options[$name] ?? null) || [$name, $options[$name] ?? null] === ['leaving', false];
+            $value = $isGiven ? $options[$name] : self::variable($variable);
             // An escrow key that has come out empty is a mistake, which must not pass for having none.
             $empty = $name === 'escrow_key' && ($options[$name] ?? null) === '' ? '' : null;
             $options[$name] = (is_string($value) ? self::clean($variable, $value) : $value) ?? $empty;

@@ -104,6 +104,12 @@ impl Builder {
         self
     }
 
+    /// Undoes [`leaving`](Self::leaving), and so overrides `BLINDHASH_LEAVING`.
+    pub fn staying(mut self) -> Self {
+        self.is_leaving = false;
+        self
+    }
+
     /// Makes each failed login wait until it has taken as long as the slowest kind of stored value
     /// that was lately checked, up to 2 s. [`Client::hash`] waits too, since some frameworks call it
     /// for an unknown name.

@@ -6,7 +6,7 @@ use crate::doubts::Doubts;
 use crate::outcome::{NO_PASSWORD, NOT_SELECTED, Outcome};
 use crate::pace::Paced;
 use crate::value::{Stored, Value};
-use crate::{Action, Options};
+use crate::{Action, Framework, Options};
 
 pub(crate) const ALREADY_BLINDED: &str = "already blinded";
 pub(crate) const PREFIXED: &str = "a record that lacked Django's prefix";
@@ -148,7 +148,10 @@ pub(crate) fn unblind(
     key: &EscrowSecretKey,
     options: &Options,
 ) -> Result<Outcome, EscrowError> {
-    let hash = record.unblind(key)?;
+    // Without the prefix, Django would choose no hasher for what comes back.
+    let lacks_prefix = options.framework == Some(Framework::Django) && !is_for_django(record);
+    let prefixed = lacks_prefix.then(|| format!("{DJANGO_PREFIX}{record}").parse().ok()).flatten();
+    let hash = prefixed.as_ref().unwrap_or(record).unblind(key)?;
     let needs_package = options.needs_package(hash.expose());
     Ok(Outcome::Converted { scheme: hash.scheme(), text: hash.expose().into(), needs_package })
 }

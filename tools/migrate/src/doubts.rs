@@ -25,7 +25,6 @@ const TELLING: &[&str] = &[
     "cost",
     "workfactor",
     "pepper",
-    "legacy",
 ];
 /// So may one that has both a subject and a trait, such as `password_version`, or a trait alone.
 const SUBJECTS: &[&str] = &["pass", "pw", "hash", "cred", "auth", "secret", "salt"];
@@ -50,6 +49,8 @@ pub(crate) struct Doubts {
     guessed_rows: u64,
     has_guessed_a_hash: bool,
     has_selected: bool,
+    /// The columns of `--only` that no row has had yet.
+    unseen: Vec<String>,
     /// Each warning, and whether it has been given.
     warnings: BTreeMap<String, bool>,
     tried: Option<String>,
@@ -71,12 +72,15 @@ impl Doubts {
             guessed_rows: 0,
             has_guessed_a_hash: false,
             has_selected: false,
+            unseen: options.only.iter().map(|(name, _)| name.clone()).collect(),
             warnings: BTreeMap::new(),
             tried: None,
         }
     }
 
     pub(crate) fn note(&mut self, value: &Value) -> Result<(), Error> {
+        self.unseen
+            .retain(|wanted| !value.others.iter().any(|(name, _)| is_same_name(name, wanted)));
         if !value.is_selected(&self.options) {
             return Ok(());
         }
@@ -134,6 +138,9 @@ impl Doubts {
 
     /// Judges a table that has been read to its end.
     pub(crate) fn check_all(&self) -> Result<(), Error> {
+        if let Some(name) = self.unseen.first() {
+            return Err(Error::NoSuchColumn(name.clone()));
+        }
         if !self.options.only.is_empty() && !self.has_selected {
             return Err(Error::NoneSelected);
         }
@@ -192,7 +199,8 @@ fn is_telling(name: &str) -> bool {
         let rest = name.strip_suffix(end);
         rest.is_some_and(|rest| rest.is_empty() || SUBJECTS.iter().any(|it| rest.contains(it)))
     };
-    TELLING.iter().any(|word| name.contains(word)) || TRAITS.iter().any(is_a_trait)
+    let is_a_flag = name.contains("legacy") && !name.ends_with("id");
+    is_a_flag || TELLING.iter().any(|word| name.contains(word)) || TRAITS.iter().any(is_a_trait)
 }
 
 fn names_a_function(text: &str) -> bool {

@@ -91,6 +91,12 @@ pub enum Error {
          hash parameters in a file, and give --firebase-config FILE in place of --scheme"
     )]
     FirebaseExport,
+    /// No row has a column that [`Options::only`](crate::Options::only) names.
+    #[error("no row has a column `{0}` that --only can use\n  it cannot be the hash or its salt")]
+    NoSuchColumn(String),
+    /// A framework's column, or a path into JSON, leads to no hash in any row.
+    #[error("no row has a hash or a record there\n  check --table and --column")]
+    NoHashes,
     /// No row has the values in [`Options::only`](crate::Options::only).
     #[error(
         "no row has what --only asks for\n  check the column's name, and the value's letter case"

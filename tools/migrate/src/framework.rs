@@ -54,7 +54,7 @@ impl Framework {
     pub fn steps(self) -> &'static [&'static str] {
         match self {
             Self::Django => &[
-                "run `manage.py check --database default`, which names other columns that hold records",
+                "do the same for any table that copies the password, such as django-simple-history's",
                 "expect the users whose rows changed to log in again, and their reset links to end",
             ],
             Self::WordPress => &[
@@ -106,7 +106,8 @@ impl Framework {
         let own: &[&str] = match self {
             Self::Django => &[DJANGO_HASHES, &["md5$", "sha1$"]].concat(),
             Self::WordPress => &["$P$", "$wp$", "$2y$"],
-            Self::Laravel => &["$2y$", "$argon2i$", "$argon2id$"],
+            // Each of its drivers refuses the others' hashes, and the package goes back to bcrypt.
+            Self::Laravel => &["$2y$"],
             Self::Symfony => &["$2a$", "$2b$", "$2y$", "$argon2i$", "$argon2id$"],
             Self::BetterAuth => return hash.scheme() != "scrypt-nfkc",
         };

@@ -43,7 +43,7 @@ pub struct Options {
     pub for_django: bool,
     /// Whose table it is. What its package cannot verify is not blinded.
     pub framework: Option<Framework>,
-    /// Columns and values that a row must have, to be converted. One column may have several values.
+    /// Columns and values that a row must have, to be converted.
     pub only: Vec<(String, String)>,
     /// Columns that say nothing of the hashes, whatever they look like.
     pub ignored_columns: Vec<String>,

@@ -13,6 +13,8 @@ use crate::{Options, SaltColumn, SaltEncoding};
 const DJANGO_FILLER_BYTES: usize = 40;
 /// DES `crypt`'s.
 const SHORTEST_HASH_BYTES: usize = 13;
+/// An MD5's.
+const SHORTEST_BASE64_BYTES: usize = 24;
 
 #[derive(Clone, Default)]
 pub(crate) struct Value {
@@ -59,8 +61,7 @@ impl Value {
             let found = self.others.iter().find(|(name, _)| is_same_name(name, column));
             found.map_or("", |(_, text)| text) == wanted.trim()
         };
-        let only = &options.only;
-        only.iter().all(|(column, _)| only.iter().filter(|it| is_same_name(&it.0, column)).any(has))
+        options.only.iter().all(has)
     }
 
     /// What becomes of a value that is no record, in a job that reads records.
@@ -139,6 +140,12 @@ impl Value {
             HashError::Ambiguous(why) => format!("{why}; {advice}"),
             HashError::Locked | HashError::Unknown if text.starts_with('!') => {
                 "it is locked with `!`, and what follows may be a hash".into()
+            }
+            HashError::Unknown if text.len() >= SHORTEST_BASE64_BYTES && text.ends_with('=') => {
+                format!(
+                    "{error}, and may be a digest in base64; {advice}; a salt needs --salt-column, and \
+                 Firebase's export its whole --firebase-config"
+                )
             }
             HashError::Malformed if text.contains('\\') && marked_hex(text).is_none() => {
                 "it has a backslash, which may be left from an escape".into()

@@ -28,7 +28,7 @@ pub fn each(
         }
         // UTF-16 with no byte order mark has these between its letters.
         line.retain(|&byte| byte != 0);
-        if let Some((record, rest)) = find(&String::from_utf8_lossy(&line)) {
+        for (record, rest) in String::from_utf8_lossy(&line).split('\r').filter_map(find) {
             found(record.account().map(Account), &rest)?;
             count += 1;
         }

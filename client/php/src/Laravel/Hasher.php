@@ -23,11 +23,11 @@ final class Hasher implements HasherContract
     private int $lastCheckNanoseconds = 0;
 
     /** @param ?HasherContract $own What a site that is leaving goes back to. */
-    public function __construct(private readonly Client $client, ?HasherContract $own = null)
+    public function __construct(private readonly Client $client, private readonly ?HasherContract $own = null)
     {
         $hash = static fn (#[SensitiveParameter] string $password): string
             => $own?->make($password) ?? password_hash($password, PASSWORD_BCRYPT);
-        $this->rehasher = new Rehasher($client, new OwnHasher($hash, '/^\$(2y|argon2id?)\$/'));
+        $this->rehasher = new Rehasher($client, new OwnHasher($hash, '/^\$2y\$/'));
     }
 
     /**
@@ -53,7 +53,9 @@ final class Hasher implements HasherContract
     {
         $info = $this->info($value);
         if ($info['algo'] !== 'blindhash') {
-            return $info['algoName'] === 'bcrypt' && $info['options']['cost'] <= self::MAX_GIVEN_BCRYPT_COST;
+            return $info['algoName'] === 'bcrypt' && (
+                $info['options']['cost'] <= self::MAX_GIVEN_BCRYPT_COST || $this->own?->needsRehash($value) === false
+            );
         }
         return $this->client->owns((string) $value);
     }

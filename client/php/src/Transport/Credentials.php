@@ -35,10 +35,13 @@ final class Credentials
             $options[CURLOPT_CAPATH] = __DIR__;
         }
         if ($proxy !== null) {
-            if (!preg_match('~^http://(?:.*@)?([^@/]+)/*$~D', trim($proxy), $parts) || !Address::tryParse($parts[1])) {
+            $isUrl = preg_match('~^http://(?:(.*)@)?([^@/]+)/*$~D', trim($proxy), $parts);
+            if (!$isUrl || !Address::tryParse($parts[2])) {
                 throw new InvalidSettingException('the proxy must be http://[USER:PASSWORD@]HOST[:PORT]');
             }
-            $options += [CURLOPT_PROXY => trim($proxy), CURLOPT_PROXYPORT => 80, CURLOPT_NOPROXY => ''];
+            // curl's errors may quote the proxy's URL, so its password goes apart.
+            $options += [CURLOPT_PROXY => "http://$parts[2]", CURLOPT_PROXYPORT => 80, CURLOPT_NOPROXY => ''];
+            $options += $parts[1] === '' ? [] : [CURLOPT_PROXYUSERPWD => $parts[1]];
         }
         return $options;
     }

@@ -69,7 +69,9 @@ def _check_password(user: AbstractBaseUser, password: str) -> bool:
         replacement = make_password(password)
 
     if get_client().is_leaving:
-        is_right = check_evenly(password, user.password, rehash)
+        # Django chooses no hasher for a record that was written without the prefix.
+        prefix = "bh" if user.password.startswith("$bh") else ""
+        is_right = check_evenly(password, prefix + user.password, rehash)
     elif is_record(user.password):
         is_right, replacement = get_client().verify_and_update(password, user.password)
     elif is_right := check_evenly(password, user.password):

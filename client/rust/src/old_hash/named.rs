@@ -131,7 +131,7 @@ impl FromStr for NamedScheme {
             HashError::Unsupported(_) => error,
             _ => HashError::Unsupported(
                 "a scheme is django, werkzeug, joomla, keycloak, symfony, or a function with all its \
-                 numbers, such as md5, sha256-salt-first, sha1-salt-last or pbkdf2-sha256:27500:64",
+                 numbers, such as md5, sha256-salt-first, pbkdf2-sha256:27500:64 or argon2id:19:65536:2:1:32",
             ),
         })
     }

@@ -78,6 +78,9 @@ pub(crate) struct SchemeArgs {
     /// A file with a Firebase project's password hash parameters, for its export
     #[arg(long, value_name = "FILE", conflicts_with_all = ["scheme", "no_salt_column"])]
     firebase_config: Option<PathBuf>,
+    /// Blind only the rows that have this value. Repeat it for other columns, which must all match
+    #[arg(long, value_name = "COLUMN=VALUE")]
+    only: Vec<String>,
     /// A column that says nothing of the hashes, though it looks as if it might. It may be repeated
     #[arg(long, value_name = "NAME")]
     ignore_column: Vec<String>,
@@ -103,7 +106,7 @@ impl Migrate {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         match self {
             Self::Blind { seal, no_escrow, table, schemes, mut load } => {
-                let options = schemes.apply(load.options(&table)?, &table)?;
+                let options = schemes.apply(load.options(&table), &table)?;
                 let action = || {
                     let is_unsealed = !seal.is_given() && !no_escrow;
                     if is_unsealed && table.is_in_place() {
@@ -120,12 +123,12 @@ impl Migrate {
             Self::Unblind { escrow_key, table } => {
                 let key: EscrowSecretKey = read_key(&escrow_key)?;
                 let plan = Plan::Unblind { key: key.clone() };
-                table.convert("unblinded", table.options()?, plan, || Ok(Action::Unblind { key }))
+                table.convert("unblinded", table.options(), plan, || Ok(Action::Unblind { key }))
             }
             Self::Reblind { escrow_key, table, mut load } => {
                 let key: EscrowSecretKey = read_key(&escrow_key)?;
                 let plan = Plan::Reblind { key: key.clone() };
-                table.convert("reblinded", load.options(&table)?, plan, || {
+                table.convert("reblinded", load.options(&table), plan, || {
                     Ok(Action::Reblind {
                         service: load.service(load.service.builder(UNREAD)?)?,
                         key,
@@ -143,6 +146,15 @@ impl SchemeArgs {
             self.scheme.push(scheme.with_context(|| format!("cannot use {}", path.display()))?);
             self.salt_column.get_or_insert("salt".into());
             self.salt_encoding.get_or_insert(SaltEncoding::Base64);
+        }
+        for pair in &self.only {
+            let pair = pair.split_once('=').filter(|(column, _)| !column.trim().is_empty());
+            let (column, value) = pair.context("write --only as COLUMN=VALUE")?;
+            ensure!(
+                !options.only.iter().any(|(other, _)| other.eq_ignore_ascii_case(column)),
+                "--only names a column twice\n  take one of its values in each run"
+            );
+            options.only.push((column.into(), value.into()));
         }
         options.ignored_columns = self.ignore_column;
         options.salt_column = match self.salt_column {
@@ -163,12 +175,12 @@ impl SchemeArgs {
 }
 
 impl LoadArgs {
-    fn options(&mut self, table: &TableArgs) -> anyhow::Result<Options> {
-        let mut options = table.options()?;
+    fn options(&mut self, table: &TableArgs) -> Options {
+        let mut options = table.options();
         self.service.per_account |= options.framework.is_some();
         self.service.django |= options.framework == Some(Framework::Django);
         options.for_django = self.service.django;
-        Ok(options)
+        options
     }
 
     fn service(&self, builder: Builder) -> anyhow::Result<Service> {

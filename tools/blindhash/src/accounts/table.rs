@@ -23,9 +23,6 @@ pub(crate) struct TableArgs {
     /// The column that holds the hashes. In JSON, its keys joined by dots
     #[arg(long, value_name = "NAME", required_unless_present = "framework")]
     column: Option<String>,
-    /// Convert only the rows that have this value. It may be repeated
-    #[arg(long, value_name = "COLUMN=VALUE")]
-    only: Vec<String>,
     #[command(flatten)]
     database: DatabaseArgs,
     #[command(flatten)]
@@ -86,16 +83,11 @@ impl TableArgs {
         number.with_context(|| format!("with --no-header, {flag} is a number, from 1"))
     }
 
-    pub(super) fn options(&self) -> anyhow::Result<Options> {
+    pub(super) fn options(&self) -> Options {
         let mut options = Options::default();
         options.framework = self.framework;
         options.on_warning = Some(summary::warn);
-        for pair in &self.only {
-            let pair = pair.split_once('=').filter(|(column, _)| !column.trim().is_empty());
-            let (column, value) = pair.context("write --only as COLUMN=VALUE")?;
-            options.only.push((column.into(), value.into()));
-        }
-        Ok(options)
+        options
     }
 
     /// A dry run goes by `plan`, and so needs none of what `action` does.

@@ -212,6 +212,9 @@ impl Apps {
                 all.app(&name)?;
                 let account = accounts::only_one(std::io::stdin().lock())?;
                 registry.unlock(&name, &account)?;
+                eprintln!(
+                    "the registry cannot tell whose record that is, so if the lock stays, check the app's name"
+                );
                 say!("servers forget the guesses at account {} of {name}", account.short())
             }
             Self::Token(command) => command.run(registry),

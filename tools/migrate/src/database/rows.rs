@@ -40,6 +40,8 @@ pub(crate) struct Row {
     pub(crate) key: Key,
     /// Bytes that are not a hash's text, such as a raw digest, are given in hex after `\x`.
     pub(crate) value: Result<Value, String>,
+    /// False if the hash is sought in JSON, and the row has no such keys.
+    pub(crate) has_the_path: bool,
     hash: Option<Cell>,
     salt: Option<Cell>,
     /// Where the hash is, if the column holds JSON.
@@ -80,7 +82,8 @@ impl Reading {
             }
             value
         });
-        Row { key, value, hash, salt, within }
+        let has_the_path = self.path.is_none() || within.is_some();
+        Row { key, value, has_the_path, hash, salt, within }
     }
 }
 

@@ -7,11 +7,11 @@ use zeroize::Zeroizing;
 
 use super::report::InPlaceReport;
 use crate::convert::{ALREADY_BLINDED, Converter, DJANGO_PREFIX, PREFIXED, is_for_django, unblind};
-use crate::database::Database;
+use crate::database::{Database, Row};
 use crate::doubts::Doubts;
 use crate::limits::PROGRESS_INTERVAL;
 use crate::outcome::{NO_PASSWORD, NOT_SELECTED, Outcome};
-use crate::value::{Stored, Value};
+use crate::value::{Stored, Value, looks_like_a_hash};
 use crate::{Error, Options, Progress};
 
 const BATCH_ROWS: u32 = 2000;
@@ -67,6 +67,7 @@ impl Survey<'_> {
         let all = database.count().await?;
         let mut report = InPlaceReport::new(database.width());
         let (mut after, mut untried, mut shown_at) = (None, self.trial, Instant::now());
+        let mut has_a_hash = false;
         loop {
             let rows = database.read(after.as_ref(), BATCH_ROWS).await?;
             let Some(last) = rows.last() else { break };
@@ -76,6 +77,7 @@ impl Survey<'_> {
                     self.try_password(row.value.clone(), trial).await.map_err(Error::Trial)?;
                     row.value.iter().for_each(|value| doubts.note_trial(value));
                 }
+                has_a_hash = has_a_hash || self.shows_the_column(&row);
                 row.value.iter().try_for_each(|value| doubts.note(value))?;
                 let value = row.value.as_ref().map_err(|reason| Outcome::Left(reason.clone()));
                 match value.and_then(|value| self.foresee(value)) {
@@ -98,8 +100,20 @@ impl Survey<'_> {
                 report.tally.rows
             )));
         }
+        if !has_a_hash && all > 0 {
+            return Err(Error::NoHashes);
+        }
         doubts.check_all()?;
         untried.map_or(Ok(report), |_| Err(Error::Trial("no row has that key".into())))
+    }
+
+    /// A wrong column or path has nothing to convert, which must not pass for work that is done.
+    fn shows_the_column(&self, row: &Row) -> bool {
+        let Ok(value) = &row.value else { return true };
+        match self.options.framework {
+            Some(_) => looks_like_a_hash(&value.text) || value.hash(self.options).is_ok(),
+            None => row.has_the_path,
+        }
     }
 
     fn foresee(&self, value: &Value) -> Foreseen {
@@ -147,6 +161,9 @@ impl Survey<'_> {
     ) -> Result<(), String> {
         let (value, password) = (value?, &trial.password);
         let is_match = match (value.stored(), self.plan) {
+            _ if !value.is_selected(self.options) => {
+                return Err("--only passes over its row, so it proves nothing of the others".into());
+            }
             (Stored::NoPassword, _) => return Err("its row has no password".into()),
             (Stored::BadRecord(error), _) => return Err(error.to_string()),
             (Stored::NotARecord, _) => value.hash(self.options)?.verify(password),

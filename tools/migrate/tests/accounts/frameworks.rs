@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use crate::live::Live;
 use crate::operator::{BCRYPT, Operator, SEAL, UNSEAL};
 
 const SAMPLES: &str = include_str!("../../../../client/rust/tests/fixtures/old_hashes.jsonl");
@@ -28,7 +29,7 @@ fn djangos_hashes_are_warned_of_without_the_preset() {
     export(&operator, "in", "password", &[sample("pbkdf2_sha256$")]);
     operator.migrate("blind", "in", "plain", SEAL).expect(0, "give --for django");
     let run = operator.run(&format!("migrate blind --for Django --in in --out out {SEAL}"));
-    assert!(!run.expect(0, "manage.py check").stderr.contains("warning"));
+    assert!(!run.expect(0, "the steps that remain").stderr.contains("warning"));
     assert!(operator.read("out").contains("\"bh$bh2$"));
 }
 
@@ -60,4 +61,17 @@ fn unblind_counts_what_still_needs_the_package() {
     export(&operator, "old", "password", &[BCRYPT.into()]);
     operator.migrate("blind", "old", "wrapped", SEAL).expect(0, "");
     unblind("wrapped", "back").expect(0, "values that still need the package: 0");
+}
+
+#[test]
+#[ignore = "needs sqlite3"]
+fn a_wrong_column_is_not_taken_for_one_that_is_done_and_django_gets_its_prefix() {
+    let operator = Operator::start();
+    let db = Live::sqlite(&operator);
+    db.fill("text", &[format!("'{}'", operator.enrol(SEAL, "x"))]);
+    db.sql("ALTER TABLE users ADD name text DEFAULT 'ada'");
+    let line = db.line("unblind", &format!("--for django {UNSEAL}"));
+    operator.run(&line.replace("password", "name")).expect(2, "check --table and --column");
+    operator.run(&line).expect(1, "still need the package: 1");
+    assert!(db.password(1).starts_with("bh$hmac-sha512$"));
 }

@@ -27,6 +27,10 @@ fn a_column_that_may_describe_the_function_stops_a_run_until_one_kind_is_chosen(
             let doubt = format!("--only {column}=VALUE");
             operator.run(&line).expect(2, &doubt);
             operator.run(&format!("{line} --only {column}=typo")).expect(2, "no row has");
+            operator.run(&format!("{line} --only {column}x=")).expect(2, "that --only can use");
+            operator.run(&format!("{line} --only id=1 --only id=2")).expect(2, "a column twice");
+            let other = format!("{line} --only id=2 --try-account 1");
+            operator.run_with_input(&other, BCRYPT_PASSWORD).expect(2, "proves nothing");
             assert_eq!(db.blinded_rows(), 0);
             let one_kind = format!("{line} --only {column}={}", first.trim_matches('\''));
             operator.run(&one_kind).expect(0, "1 skipped: not selected");

@@ -74,6 +74,8 @@ fn a_hash_may_be_inside_json(operator: &Operator, db: &Live) {
         assert!(run.expect(1, "1 blinded").stdout.contains("key 3: its JSON has more than one"));
         let after: serde_json::Value = serde_json::from_str(&db.password(1)).unwrap();
         operator.verify(after["a"]["hash"].as_str().unwrap(), BCRYPT_PASSWORD).expect(0, "match");
+        let mistyped = line("unblind", UNSEAL).replace("a.hash", "b.hash");
+        operator.run(&mistyped).expect(2, "check --table and --column");
         operator.run(&line("unblind", UNSEAL)).expect(1, "1 unblinded");
         assert_eq!(db.passwords(), before);
     }
