@@ -1,7 +1,6 @@
 """The adapter for client/conformance. Calls go to the two clients in turn."""
 
 import asyncio
-import itertools
 import json
 import sys
 from typing import Any
@@ -11,7 +10,8 @@ import blindhash
 
 def main() -> None:
     clients: list[blindhash.Client | blindhash.AsyncClient] = []
-    for turn, line in zip(itertools.count(), sys.stdin):
+    turn = 0
+    for line in sys.stdin:
         request = json.loads(line)
         try:
             if request["op"] == "configure":
@@ -21,6 +21,8 @@ def main() -> None:
                 answer: dict[str, object] = {"ok": None}
             else:
                 answer = {"ok": call(clients[turn % 2], request)}
+            # A client that has failed keeps its turn, so that a case can show what it remembers.
+            turn += 1
         except blindhash.Error as error:
             answer = {"error": error.kind, "message": str(error)}
         print(json.dumps(answer), flush=True)
