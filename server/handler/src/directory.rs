@@ -61,7 +61,7 @@ impl Directory {
         let mut guesses = self.guesses.clone();
         let entry = |(name, mut app): (AppName, App)| {
             let (old, limit) = (self.apps.get(&app.digest), Limit::of(&app.settings));
-            old.filter(|old| old.limit != limit).inspect(|old| old.meter.bucket.refill());
+            old.filter(|old| old.limit != limit).inspect(|old| old.meter.bucket.change_to(limit));
             let meter =
                 old.map_or_else(|| AppMeter::new(cores).into(), |old| Arc::clone(&old.meter));
             let mut org_key = contents.orgs[&name.org].key.clone();

@@ -69,6 +69,7 @@ impl Fleet {
             let recent = entry.meter.recent_bursts();
             let Some(limit) = entry.limit.filter(|_| servers > 1) else {
                 entry.meter.bucket.withhold(Duration::ZERO);
+                entry.meter.bucket.note_sharing(None, servers);
                 continue;
             };
             // A debt at one limit means nothing at another, so each has a bucket of its own.
@@ -91,11 +92,14 @@ impl Fleet {
             for (subject, (meter, limit, told, recent)) in limited {
                 let debt = debts.get(&subject).copied().unwrap_or_default();
                 let since = limit.cost(meter.authorized() - told);
-                meter.bucket.defer_to(self.started.elapsed() + debt + since);
-                let burst = limit.burst_left(debt);
-                meter
-                    .bucket
-                    .withhold(burst - ((burst + recent) / servers as u32).saturating_sub(recent));
+                meter.bucket.if_still(limit, || {
+                    meter.bucket.defer_to(self.started.elapsed() + debt + since);
+                    let burst = limit.burst_left(debt);
+                    meter.bucket.withhold(
+                        burst - ((burst + recent) / servers as u32).saturating_sub(recent),
+                    );
+                    meter.bucket.note_sharing(Some(limit), servers);
+                });
             }
         }
         self.heard_at_ms.store(self.started.elapsed().as_millis() as u64, Relaxed);

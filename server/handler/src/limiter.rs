@@ -5,6 +5,7 @@
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use blindhash_registry::AppSettings;
@@ -26,6 +27,11 @@ pub(crate) struct Bucket {
     full_at_ns: AtomicU64,
     /// The part of the depth that is left for other servers.
     withheld_ns: AtomicU64,
+    /// The depth of the limit for which that was worked out, and how many servers there were.
+    shared_depth_ns: AtomicU64,
+    servers: AtomicU64,
+    /// Its limit, once that has changed. No request takes this lock.
+    changed_to: Mutex<Option<Option<Limit>>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,7 +67,7 @@ impl Bucket {
     /// Takes a token. A server that cannot hear from its peers pays `weight` times, once for each.
     pub(crate) fn take(&self, limit: Limit, weight: u64, now: Duration) -> Admission {
         let now_ns = now.as_nanos() as u64;
-        let depth_ns = limit.depth_ns.saturating_sub(self.withheld_ns.load(Relaxed)).max(SECOND_NS);
+        let depth_ns = limit.depth_ns.saturating_sub(self.withheld_ns(limit)).max(SECOND_NS);
         let ahead = |full_at: u64| full_at.saturating_sub(now_ns) + limit.cost_ns;
         let pay = |full_at: u64| {
             (ahead(full_at) <= depth_ns).then(|| full_at.max(now_ns) + weight * limit.cost_ns)
@@ -83,8 +89,37 @@ impl Bucket {
         self.withheld_ns.store(share.as_nanos() as u64, Relaxed);
     }
 
+    /// Says which limit has been shared out, and among how many servers.
+    pub(crate) fn note_sharing(&self, limit: Option<Limit>, servers: u64) {
+        self.shared_depth_ns.store(limit.map_or(0, |limit| limit.depth_ns), Relaxed);
+        self.servers.store(servers, Relaxed);
+    }
+
+    /// A new limit is obeyed before it is next shared out. Until then, each server has an equal share.
+    fn withheld_ns(&self, limit: Limit) -> u64 {
+        let (servers, burst_ns) = (self.servers.load(Relaxed), limit.depth_ns - SECOND_NS);
+        if servers > 1 && self.shared_depth_ns.load(Relaxed) != limit.depth_ns {
+            return burst_ns - burst_ns / servers;
+        }
+        self.withheld_ns.load(Relaxed)
+    }
+
+    /// Runs `settle`, unless the limit has changed while the database was being asked.
+    pub(crate) fn if_still(&self, limit: Limit, settle: impl FnOnce()) {
+        let changed_to = self.changed_to.lock().unwrap_or_else(PoisonError::into_inner);
+        if changed_to.is_none_or(|now| now == Some(limit)) {
+            settle();
+        }
+    }
+
+    pub(crate) fn change_to(&self, limit: Option<Limit>) {
+        let mut changed_to = self.changed_to.lock().unwrap_or_else(PoisonError::into_inner);
+        *changed_to = Some(limit);
+        self.refill();
+    }
+
     /// Fills it, because a debt at one rate means nothing at another.
-    pub(crate) fn refill(&self) {
+    fn refill(&self) {
         self.full_at_ns.store(0, Relaxed);
     }
 }
@@ -116,6 +151,13 @@ mod tests {
             let refusal = Admission::Exceeded(Duration::from_millis(250));
             assert_eq!(taken[4..], [Admission::Burst, Admission::Burst, refusal]);
         }
+    }
+
+    #[test]
+    fn a_limit_that_has_not_been_shared_out_yet_gives_an_equal_share() {
+        let bucket = Bucket::default();
+        bucket.note_sharing(None, 2);
+        assert_eq!(admitted(&bucket, limit(1, 100), 1, 400, 0), 51);
     }
 
     #[test]
